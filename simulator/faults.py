@@ -218,8 +218,8 @@ class Faults:
         return self.rewrite(partial(re.sub, r"<((?:\w+:)?value)>[^<]*</\1>", ""), **when)
 
     def invalid_value(self, value: int = 0, **when: Unpack[When]) -> Fault:
-        """Flag readings as not valid, and give them a wrong value."""
-        flag = partial(re.sub, r"(qualityFlags>)\w+<", r"\g<1>00<")
+        """Flag readings as questionable, and give them a wrong value."""
+        flag = partial(re.sub, r"(qualityFlags>)\w+<", r"\g<1>10<")
         return self.rewrite(lambda xml: _with_value(value, flag(xml)), **when)
 
     def absurd_value(self, value: int = 2**31 - 1, **when: Unpack[When]) -> Fault:

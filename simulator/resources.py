@@ -272,7 +272,7 @@ class Resources:
         timed = self._table.timed_intervals
         return element(
             "Reading",
-            fields(qualityFlags="00" if loss == "invalid" else reading.flags),
+            fields(qualityFlags="10" if loss == "invalid" else reading.flags),
             _period(stamp, length) if timed else None,
             fields(
                 value=0 if loss == "invalid" else value, localID=None if timed else f"{slot:02X}"

@@ -141,3 +141,4 @@ class IntervalSource:
     """What a raw value is multiplied by to give the register's unit."""
     interval_length: int
     """In seconds; 0 where the meter doesn't say."""
+    description: str = ""

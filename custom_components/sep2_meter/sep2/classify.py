@@ -107,7 +107,7 @@ class Layout:
 
     channels: dict[str, Channel] = field(default_factory=dict)
     sources: dict[str, tuple[Source, ...]] = field(default_factory=dict)
-    intervals: dict[str, IntervalSource] = field(default_factory=dict)
+    intervals: dict[str, list[IntervalSource]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -189,9 +189,9 @@ def classify(
             settled = _tie_broken(each, tied=key in values or bool(unread))
             values[settled.channel.key].append(settled)
         elif href := each.reading.reading_set_list_link:
-            layout.intervals.setdefault(
-                key, IntervalSource(href, each.scale, max(each.type.interval_length, 0))
-            )
+            length = max(each.type.interval_length, 0)
+            series = IntervalSource(href, each.scale, length, each.reading.description)
+            layout.intervals.setdefault(key, []).append(series)
     for channel, sources in _channels(values, unread):
         layout.channels.setdefault(channel.key, channel)
         layout.sources.setdefault(channel.key, sources)

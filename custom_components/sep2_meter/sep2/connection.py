@@ -131,7 +131,12 @@ class Connection:
         priority: Priority = Priority.NORMAL,
     ) -> Page:
         """GET one page of the list of the named item. It may be shorter than asked (4.6.2)."""
-        node = await self.get(paged(href, start, limit), f"{item}List", priority=priority)
+        try:
+            node = await self.get(paged(href, start, limit), f"{item}List", priority=priority)
+        except NotFoundError as err:
+            if err.status != HTTPStatus.NO_CONTENT:
+                raise
+            return Page(Node(f"{item}List", {}), [], start)
         total = node.integer_attr("all")
         items = node.children(item)
         if max(total or 0, len(items)) > limits.LIST_ITEMS:

@@ -11,13 +11,10 @@ from .xml import Node, parse
 
 
 class _Quality(IntFlag):
-    VALID = 1 << 0
     QUESTIONABLE = 1 << 4
-    DERIVED = 1 << 5
     PROJECTED = 1 << 6
 
 
-_TRUSTED = int(_Quality.VALID | _Quality.DERIVED)
 _DOUBTED = int(_Quality.QUESTIONABLE | _Quality.PROJECTED)
 _INT48 = 2**47
 # Exactly the usual spelling of a Reading. Parsing it as XML costs a third of a whole request.
@@ -32,7 +29,7 @@ _USUAL_READING = re.compile(
 
 
 def reading_value(reading: Node) -> int | None:
-    """A Reading's raw value, or None where it has none or its flags don't vouch for it."""
+    """A Reading's raw value, or None where it has none or its flags doubt it."""
     return _vouched(reading.hex("qualityFlags"), reading.integer("value"))
 
 
@@ -50,7 +47,7 @@ def parse_reading(body: bytes) -> tuple[int | None, int | None]:
 
 
 def _vouched(flags: int | None, value: int | None) -> int | None:
-    if flags is not None and (flags & _DOUBTED or not flags & _TRUSTED):
+    if flags is not None and flags & _DOUBTED:
         return None
     if value is not None and not -_INT48 <= value < _INT48:
         raise ProtocolError("a reading's value is outside its 48 bits")

@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from .errors import (
     StrainError,
     UnreachableError,
 )
+from .intervals import best_first
 from .resources import Device, MeterReading, ReadingType, UsagePoint
 from .turns import Priority
 from .xml import Node
@@ -51,6 +52,8 @@ class Survey:
     information_link: str | None
     listings: Mapping[str, Listing]
     """By the point's key, the home's own supply first."""
+    interval_choices: Mapping[str, tuple[IntervalSource, ...]] = field(default_factory=dict)
+    """Every series whose type fits a register. `intervals` has the first of each."""
 
     def groups(self, channels: Iterable[Channel]) -> list[tuple[Channel, ...]]:
         """Put together the channels that share their requests."""
@@ -166,11 +169,12 @@ class Surveyor:
         for key, listing in listings.items():
             readings = sorted(listing.readings or (), key=lambda each: each.mrid)
             classify(layout, key, {each: await self._type(each) for each in readings})
+        choices = {key: best_first(each) for key, each in layout.intervals.items()}
         return Survey(
             device=device,
             points={point.key: point for point in points.values()},
             channels=layout.channels,
-            intervals=layout.intervals,
+            intervals={key: each[0] for key, each in choices.items()},
             complete=all(
                 readings and readings <= self._types.keys() for _, readings in listings.values()
             ),
@@ -178,6 +182,7 @@ class Surveyor:
             sources=layout.sources,
             information_link=information_link,
             listings=listings,
+            interval_choices=choices,
         )
 
     async def _listings(self, points: Mapping[UsagePoint, Point]) -> dict[str, Listing]:
