@@ -1,5 +1,6 @@
 """An administrator's actions on the stored certificates."""
 
+import logging
 import re
 
 import probatio
@@ -20,6 +21,9 @@ from .keystore import async_get_keystore
 from .locate import other_entries
 
 _SCHEMA = probatio.Schema({probatio.Required("lfdi"): cv.string})
+# At debug level this logger writes out all that is sent to the frontend, a response included.
+_WEBSOCKET_LOGGER = "homeassistant.components.websocket_api.http.connection"
+_PRIVATE_KEY = re.compile(r"-----BEGIN PRIVATE KEY-----[^-]*")
 
 
 @callback
@@ -47,11 +51,19 @@ async def _list(call: ServiceCall) -> ServiceResponse:
 
 async def _export(call: ServiceCall) -> ServiceResponse:
     identity = await _named(call)
+    logging.getLogger(_WEBSOCKET_LOGGER).addFilter(_hide_keys)
     return {
         "lfdi": identity.lfdi,
         "certificate": identity.certificate_pem,
         "private_key": identity.private_key_pem,
     }
+
+
+def _hide_keys(record: logging.LogRecord) -> bool:
+    message, found = _PRIVATE_KEY.subn("**REDACTED**", record.getMessage())
+    if found:
+        record.msg, record.args = message, None
+    return True
 
 
 async def _delete(call: ServiceCall) -> None:

@@ -17,6 +17,7 @@ from homeassistant.core import (
 )
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.event import async_track_state_change_event
+from homeassistant.helpers.service import verify_domain_control
 from homeassistant.helpers.storage import Store
 
 from ..const import DOMAIN
@@ -38,9 +39,8 @@ async def async_setup_shed_loads(hass: HomeAssistant) -> None:
     """Load the record, and register the action that reads and extends it."""
     store = Store[dict[str, _Claim]](hass, 1, f"{DOMAIN}.shed_loads")
     record = _Record(hass, store, await store.async_load() or {})
-    hass.services.async_register(
-        DOMAIN, "track_shed_loads", record.async_track, _SCHEMA, SupportsResponse.ONLY
-    )
+    track = verify_domain_control(DOMAIN)(record.async_track)
+    hass.services.async_register(DOMAIN, "track_shed_loads", track, _SCHEMA, SupportsResponse.ONLY)
 
 
 class _Record:
