@@ -2,12 +2,13 @@
 
 import hashlib
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import Encoding
 
 _MADE = datetime(2015, 1, 1, tzinfo=UTC)
@@ -34,12 +35,22 @@ class Credential:
     """A certificate and its key."""
 
     certificate: x509.Certificate
-    key: ec.EllipticCurvePrivateKey
+    key: ec.EllipticCurvePrivateKey | rsa.RSAPrivateKey
 
 
-def issue(authority_name: str | None, issuer: Credential | None) -> Credential:
-    """Make an authority's certificate or, without a name, a device's."""
-    key = ec.generate_private_key(ec.SECP256R1())
+def issue(
+    authority_name: str | None,
+    issuer: Credential | None,
+    *,
+    hosts: Sequence[str] = (),
+    rsa_bits: int | None = None,
+) -> Credential:
+    """Make an authority's certificate or, without a name, a web server's or a device's."""
+    key = (
+        rsa.generate_private_key(65537, rsa_bits)
+        if rsa_bits
+        else ec.generate_private_key(ec.SECP256R1())
+    )
     signer = issuer.key if issuer else key
     authority = authority_name is not None
     subject = x509.Name.from_rfc4514_string(f"CN={authority_name}" if authority else "")
@@ -74,6 +85,9 @@ def issue(authority_name: str | None, issuer: Credential | None) -> Credential:
         builder = builder.add_extension(x509.BasicConstraints(True, None), True).add_extension(
             x509.SubjectKeyIdentifier.from_public_key(key.public_key()), False
         )
+    elif hosts:
+        names = x509.SubjectAlternativeName(map(x509.DNSName, hosts))
+        builder = builder.add_extension(names, True)
     else:
         module = _HARDWARE_TYPE + b"\x04\x08" + secrets.token_bytes(8)
         name = x509.OtherName(_HARDWARE_MODULE_NAME, bytes([0x30, len(module)]) + module)

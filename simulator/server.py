@@ -34,9 +34,10 @@ class Device(Protocol):
 
     accounts: Accounts
     idle_timeout: float
+    silence_timeout: float | None
     max_connections: int
 
-    def greet(self) -> Tls | None:
+    def greet(self, hello: bytes) -> Tls | None:
         """Begin a handshake, or stay silent."""
 
     def admits(self, client: Client) -> bool:
@@ -167,12 +168,19 @@ class Connection(asyncio.Protocol):
             self._idle_timer.cancel()
             self._close()
 
+    def _fall_silent(self) -> None:
+        self._silent = True
+        if (seconds := self._device.silence_timeout) is not None:
+            self._idle_timer.cancel()
+            self._idle_timer = self._loop.call_later(seconds, self._close)
+
     def begin(self) -> None:
         """Take this connection's turn."""
         if not self._begun and not self._transport.is_closing():
             self._begun = True
-            self._tls = self._device.greet()
-            self._silent = self._tls is None
+            self._tls = self._device.greet(self._early)
+            if self._tls is None:
+                self._fall_silent()
             self.data_received(self._early)
 
     def data_received(self, data: bytes) -> None:
@@ -252,7 +260,7 @@ class Connection(asyncio.Protocol):
         head = _head(response, {"Content-Length": str(len(body))})
         match response.delivery:
             case "hang":
-                self._silent = True
+                self._fall_silent()
             case "drop":
                 self.abort()
             case "half":

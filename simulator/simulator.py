@@ -1,6 +1,7 @@
 """A simulated meter: a table, a home and faults behind a TLS socket."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
 from copy import deepcopy
@@ -22,7 +23,9 @@ from .replay import Dump
 from .resources import Resources
 from .server import Accounts, Server
 from .table import Table
-from .tls import Client, Tls, make_context
+from .tls import Client, Tls, TlsSettings, behind_names, make_context
+
+_PROXY_REFUSAL = "<html><head><title>400 The SSL certificate error</title></head></html>"
 
 
 class Simulator(Meter):
@@ -35,13 +38,16 @@ class Simulator(Meter):
         self.host = "127.0.0.1"
         self.port = 0
         self.idle_timeout = 30.0
+        self.silence_timeout: float | None = None
         self.max_connections = 1
         self.accept_anyone = True
-        self.refusal: Literal["alert", 401, 403, 404] = "alert"
+        self.refusal: Literal["alert", 400, 401, 403, 404] = "alert"
         self.faults = Faults()
         self.accounts = Accounts()
         self.requests: list[Request] = []
         self.log_requests = True
+        self.hellos: deque[bytes] = deque(maxlen=1000)
+        self._tls = TlsSettings()
         self._enrolled: dict[str, bool] = {}
         self._links: dict[str, str] = {}
         self._routes: dict[tuple[str, str], Handler] = {}
@@ -51,7 +57,7 @@ class Simulator(Meter):
         root = issue("Simulated Meters Root", None)
         self.root_pem = root.certificate.public_bytes(Encoding.PEM).decode()
         self._intermediate = issue("Simulated Meters Factory", root)
-        self._take_new_certificate()
+        self.renew_certificate()
 
     @classmethod
     def replay(cls, path: Path | str, latency: float = 0.0) -> Self:
@@ -170,20 +176,42 @@ class Simulator(Meter):
 
     def replace(self, imported: int = 0, exported: int = 0) -> None:
         """Swap the meter for one with another certificate, other registers and no history."""
-        self._take_new_certificate()
+        self.renew_certificate()
         self.imported.reset(imported)
         self.exported.reset(exported)
         self.history_start = time.time()
         self.agent_restarts = 0
 
+    def set_tls(self, settings: TlsSettings) -> None:
+        """Restart with other settings, and a new certificate if they call for another kind."""
+        old, self._tls = self._tls, settings
+        if (old.hosts, old.rsa_bits) != (settings.hosts, settings.rsa_bits):
+            self.renew_certificate()
+        self.reboot()
+
+    def renew_certificate(self) -> None:
+        """Restart with a new certificate under the same root."""
+        tls = self._tls
+        self._device = issue(None, self._intermediate, hosts=tls.hosts, rsa_bits=tls.rsa_bits)
+        self.lfdi = lfdi_of(self._device.certificate)
+        self.sfdi = sfdi_of(self.lfdi)
+        self.reboot()
+
     # What the server asks
 
-    def greet(self) -> Tls | None:
+    def greet(self, hello: bytes) -> Tls | None:
         """Begin a handshake, or stay silent."""
+        self.hellos.append(hello)
         if self.faults.silences_handshake():
             return None
         spoil = self.faults.spoils_handshake()
-        return Tls(self._context, self._fresh_context, self.admits, bad_signature=spoil)
+        return Tls(
+            self._context,
+            self._fresh_context,
+            self.admits,
+            bad_signature=spoil,
+            alerts=self._tls.alerts,
+        )
 
     def admits(self, client: Client) -> bool:
         """Whether TLS lets the client in."""
@@ -201,7 +229,7 @@ class Simulator(Meter):
 
     def _serve(self, request: Request) -> Response:
         if self.refusal != "alert" and not self._knows(request.lfdi):
-            return Response(self.refusal)
+            return Response(self.refusal, _PROXY_REFUSAL if self.refusal == 400 else b"")
         if handler := self._handler(request):
             reply = handler(request)
             return document(reply) if isinstance(reply, str) else replace(reply)
@@ -229,10 +257,9 @@ class Simulator(Meter):
         return Resources(self.table, self, self.lfdi, self._links)
 
     def _fresh_context(self) -> SSL.Context:
-        return make_context(self._device, self._intermediate)
-
-    def _take_new_certificate(self) -> None:
-        self._device = issue(None, self._intermediate)
-        self.lfdi = lfdi_of(self._device.certificate)
-        self.sfdi = sfdi_of(self.lfdi)
-        self.reboot()
+        tls, issuer = self._tls, self._intermediate
+        site = make_context(tls, self._device, issuer)
+        if tls.unnamed == "serve":
+            return site
+        other = issue(None, issuer, hosts=["default.example"], rsa_bits=tls.rsa_bits)
+        return behind_names(tls, site, make_context(tls, other, issuer))

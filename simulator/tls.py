@@ -8,16 +8,30 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Literal
 
 from cryptography import x509
 from OpenSSL import SSL
 
 from .certificates import Credential, lfdi_of
 
-_CIPHER = b"ECDHE-ECDSA-AES128-CCM8:@SECLEVEL=0"
 _BAD_CERTIFICATE_ALERT = bytes([21, 3, 3, 0, 2, 2, 42])
 _SERVER_KEY_EXCHANGE = 12
 _CHUNK = 65536
+_VERSIONS = {"1.1": SSL.TLS1_1_VERSION, "1.2": SSL.TLS1_2_VERSION, "1.3": SSL.TLS1_3_VERSION}
+
+
+@dataclass(frozen=True)
+class TlsSettings:
+    """How a server is set up. The defaults are a Riva's."""
+
+    version: Literal["1.1", "1.2", "1.3"] = "1.2"
+    ciphers: str = "ECDHE-ECDSA-AES128-CCM8"
+    rsa_bits: int | None = None
+    hosts: tuple[str, ...] = ()  # Whom the certificate is for. With none, it is a device's.
+    # For a caller who names none of the hosts
+    unnamed: Literal["serve", "alert", "default site"] = "serve"
+    alerts: bool = True  # Whether it says why a handshake fails, or just hangs up
 
 
 @dataclass(frozen=True)
@@ -43,12 +57,14 @@ class Client:
         return self.valid_from <= time.time() <= self.valid_until
 
 
-def make_context(device: Credential, intermediate: Credential) -> SSL.Context:
+def make_context(
+    settings: TlsSettings, device: Credential, intermediate: Credential
+) -> SSL.Context:
     """Make a server context, which knows none of the sessions of any other."""
     context = SSL.Context(SSL.TLS_SERVER_METHOD)
-    context.set_min_proto_version(SSL.TLS1_2_VERSION)
-    context.set_max_proto_version(SSL.TLS1_2_VERSION)
-    context.set_cipher_list(_CIPHER)
+    context.set_min_proto_version(_VERSIONS[settings.version])
+    context.set_max_proto_version(_VERSIONS[settings.version])
+    context.set_cipher_list(f"{settings.ciphers}:@SECLEVEL=0".encode())
     context.use_certificate(device.certificate)
     context.use_privatekey(device.key)
     context.add_extra_chain_cert(intermediate.certificate)
@@ -56,6 +72,19 @@ def make_context(device: Credential, intermediate: Credential) -> SSL.Context:
     # The certificate is judged after the handshake's step, by the simulated clock.
     context.set_verify(SSL.VERIFY_PEER | SSL.VERIFY_FAIL_IF_NO_PEER_CERT, lambda *_: True)
     return context
+
+
+def behind_names(settings: TlsSettings, site: SSL.Context, default: SSL.Context) -> SSL.Context:
+    """Make the default context hand over to the site's, for callers who name one of its hosts."""
+
+    def choose(connection: SSL.Connection) -> None:
+        if (connection.get_servername() or b"").decode() in settings.hosts:
+            connection.set_context(site)
+        elif settings.unnamed == "alert":
+            connection.set_context(SSL.Context(SSL.TLS_SERVER_METHOD))  # it has no certificate
+
+    default.set_tlsext_servername_callback(choose)
+    return default
 
 
 class Tls:
@@ -68,6 +97,7 @@ class Tls:
         admits: Callable[[Client], bool],
         *,
         bad_signature: bool,
+        alerts: bool,
     ) -> None:
         self.client: Client | None = None
         self.established = False
@@ -77,6 +107,7 @@ class Tls:
         self._fresh_context = fresh_context
         self._admits = admits
         self._bad_signature = bad_signature
+        self._alerts = alerts
         self._hello: bytes | None = b""
         # Only a full handshake has a signature to spoil.
         self._accept(fresh_context() if bad_signature else context)
@@ -97,7 +128,7 @@ class Tls:
             pass
         except SSL.Error:
             self.failed = True
-            return self._drain()
+            return self._drain() if self._alerts else b""
         certificate = self._ssl.get_peer_certificate(as_cryptography=True)
         if certificate is not None and self.client is None:
             client = Client.of(certificate)
@@ -117,7 +148,9 @@ class Tls:
             return self.shake(hello)
         self.established = False
         self.failed = self.refused = True
-        return _BAD_CERTIFICATE_ALERT
+        # In TLS 1.3 the alert would have to be encrypted, which pyOpenSSL has no call for.
+        in_clear = self._ssl.get_protocol_version() != SSL.TLS1_3_VERSION
+        return _BAD_CERTIFICATE_ALERT if self._alerts and in_clear else b""
 
     def decrypt(self, data: bytes) -> bytes:
         """Return the plain text so far. Sets `failed` once the client has said goodbye."""

@@ -2,15 +2,16 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import IPv6Address, ip_address
 from typing import Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from .errors import AddressError
 
 DEFAULT_PORT = 8081
 DEFAULT_PATH = "/dcap"
+_HTTPS_PORT = 443
 _NAME = re.compile(r"(?:[a-z0-9_][a-z0-9_-]{0,62}\.)*(?![0-9]+\.?$)[a-z0-9_][a-z0-9_-]{0,62}\.?")
 _PADDING = " \t\r\n\u00a0\u200b\ufeff\"'<>"
 
@@ -22,6 +23,8 @@ class Address:
     host: str
     port: int = DEFAULT_PORT
     path: str = DEFAULT_PATH
+    other_port: int | None = field(default=None, compare=False)
+    """A second port to try, until a server has answered on one of them."""
 
     @classmethod
     def parse(cls, text: str, port: int = DEFAULT_PORT) -> Self:
@@ -39,12 +42,9 @@ class Address:
             raise AddressError(f"{text[:80]!r} is not an https address")
         if not 0 < port < 65536:
             raise AddressError(f"port {port} is not between 1 and 65535")
-        # People paste the URL of whichever reading they last tried, so other paths are dropped.
-        path = parts.path.rstrip("/")
-        names_capability = re.fullmatch(
-            r"[\w/.~-]*/(dcap|devicecapability)", path, re.IGNORECASE | re.ASCII
-        )
-        return cls(host, port, path if names_capability else DEFAULT_PATH)
+        # A URL without a port means 443, but people also write a meter's that way.
+        in_doubt = parts.scheme == "https" and parts.port is None and port != _HTTPS_PORT
+        return cls(host, port, _path(parts.path, parts.query), _HTTPS_PORT if in_doubt else None)
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -53,6 +53,20 @@ class Address:
 def is_path(text: str) -> bool:
     """Whether text is an absolute path, which can't lead to another host."""
     return bool(re.fullmatch(r"/(?!/)[!-~]*", text))
+
+
+def is_name(host: str) -> bool:
+    """Whether a host is a name, and no IP address."""
+    return ":" not in host and not host.rpartition(".")[2].isdigit()
+
+
+def _path(path: str, query: str) -> str:
+    # People paste the URL of whichever list they last tried. Paging shows that it is one.
+    if not path.strip("/") or re.search(r"(^|&)[sl]=", query):
+        return DEFAULT_PATH
+    if re.search(r"/(dcap|devicecapability)/+$", path, re.IGNORECASE):
+        path = path.rstrip("/")
+    return "/" + quote(path.lstrip("/"), safe="/%:@!$&()*+,;=", errors="replace")
 
 
 def _host(text: str) -> str:

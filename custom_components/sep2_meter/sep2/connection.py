@@ -1,33 +1,20 @@
 """The one way to a meter: requests take turns, and replies come back as nodes or errors."""
 
-import re
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 from http import HTTPStatus
 from typing import Self
 
-from yarl import URL
-
 from . import limits
-from .address import Address
-from .errors import (
-    LinkError,
-    NotFoundError,
-    ProtocolError,
-    RefusedError,
-    Sep2Error,
-    StrainError,
-    UnreachableError,
-)
-from .transport import Endpoint, Reply, Transport
+from .errors import LinkError, NotFoundError, ProtocolError, Sep2Error, UnreachableError
+from .links import PAGE_SIZE, paged
+from .requester import Requester
+from .transport import Endpoint
 from .turns import Priority, Turns
 from .xml import Node, parse
 
-PAGE_SIZE = 25  # known to work on a Riva
-_ABSENT = (HTTPStatus.NO_CONTENT, HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
-_REDIRECTS = (301, 302, 303, 307, 308)
+__all__ = ["PAGE_SIZE", "Connection", "Page", "paged"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,11 +35,10 @@ class Connection:
         observer: Callable[[LinkError | None], None] | None = None,
     ) -> None:
         """The observer hears of each request: with None when the meter answered."""
-        self._transport = Transport(endpoint) if endpoint else None
+        self._requester = Requester(endpoint) if endpoint else None
         self._observer = observer or (lambda _: None)
         self._turns = Turns()
-        self._opened_before = 0
-        self.requests = 0
+        self._opened_before = self._requests_before = 0
 
     async def __aenter__(self) -> Self:
         """Return the connection, which opens with the first request."""
@@ -64,29 +50,34 @@ class Connection:
 
     @property
     def endpoint(self) -> Endpoint:
-        """Whom this talks to, and as whom."""
-        return self._current.endpoint
+        """Whom this talks to, and as whom, with all that has been learned of the server."""
+        return self._current.transport.endpoint
 
     @property
     def meter_lfdi(self) -> str | None:
         """The pinned meter, once one has been met."""
-        return self._transport.meter_lfdi if self._transport else None
+        return self.endpoint.meter_lfdi if self._requester else None
+
+    @property
+    def requests(self) -> int:
+        """How many requests have been made so far."""
+        return self._requests_before + (self._requester.requests if self._requester else 0)
 
     @property
     def opened(self) -> int:
         """How many sockets have been opened so far."""
-        return self._opened_before + (self._transport.opened if self._transport else 0)
+        return self._opened_before + (self._requester.transport.opened if self._requester else 0)
 
     @property
     def restarts(self) -> int:
         """How often the meter has seemed to restart, since the last switch."""
-        return self._transport.restarts if self._transport else 0
+        return self._requester.transport.restarts if self._requester else 0
 
     @property
-    def _current(self) -> Transport:
-        if self._transport is None:
+    def _current(self) -> Requester:
+        if self._requester is None:
             raise UnreachableError("there is no connection to a meter")
-        return self._transport
+        return self._requester
 
     async def close(self) -> None:
         """Close for good, once the request under way has ended."""
@@ -95,16 +86,16 @@ class Connection:
     async def switch(self, endpoint: Endpoint | None) -> None:
         """Talk to another address, or as another identity, from the next request on."""
         async with self.paused():
-            self._opened_before = self.opened
-            self._transport = Transport(endpoint) if endpoint else None
+            self._opened_before, self._requests_before = self.opened, self.requests
+            self._requester = Requester(endpoint) if endpoint else None
 
     @asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
         """Leave the meter free for another connection. Requests wait meanwhile."""
         await self._turns.take(Priority.NORMAL)
         try:
-            if self._transport:
-                await self._transport.close()
+            if self._requester:
+                await self._requester.transport.close()
             yield
         finally:
             self._turns.give_back()
@@ -139,6 +130,8 @@ class Connection:
             return Page(Node(f"{item}List", {}), [], start)
         total = node.integer_attr("all")
         items = node.children(item)
+        if item == "UsagePoint" and self._requester:
+            self._requester.note_usage_points(items)
         if max(total or 0, len(items)) > limits.LIST_ITEMS:
             raise ProtocolError(f"the {item} list is longer than {limits.LIST_ITEMS} items")
         return Page(node, items, total)
@@ -172,67 +165,16 @@ class Connection:
     async def _request(self, href: str, body: bytes | None, priority: Priority) -> bytes:
         await self._turns.take(priority)
         try:
-            reply = await self._follow(href, body)
-            if error := _error_of(reply, href, wants_body=body is None):
-                error.status = reply.status
-        except LinkError as err:
+            reply = await self._current.request(href, body)
+        except Sep2Error as err:
             error = err
+        else:
+            error = None
         finally:
             self._turns.give_back()
-        self._observer(error if isinstance(error, LinkError) else None)
+        # An error with no status may have come before any request, and so is no sign of life.
+        if error is None or error.status or isinstance(error, LinkError):
+            self._observer(error if isinstance(error, LinkError) else None)
         if error:
             raise error
-        return reply.body
-
-    async def _follow(self, href: str, body: bytes | None) -> Reply:
-        transport = self._current
-        address = transport.endpoint.address
-        url = _resolve(address, address.path, href)
-        for _ in range(limits.REDIRECTS + 1):
-            self.requests += 1
-            reply = await transport.exchange(url, body)
-            if reply.status not in _REDIRECTS or not reply.location:
-                return reply
-            url = _resolve(address, url.raw_path, reply.location)
-            body = None if reply.status == HTTPStatus.SEE_OTHER else body
-        raise ProtocolError(f"more than {limits.REDIRECTS} redirects")
-
-
-def paged(href: str, start: int, limit: int = PAGE_SIZE) -> str:
-    """4.6.2: a query in an href stays, but the paging is ours."""
-    path, _, query = href.partition("?")
-    kept = [each for each in query.split("&") if each[:2] not in ("", "s=", "l=")]
-    return "&".join([f"{path}?s={start}", f"l={limit}", *kept])
-
-
-@lru_cache(maxsize=128)
-def _resolve(address: Address, base: str, href: str) -> URL:
-    try:
-        home = URL.build(scheme="https", host=address.host, port=address.port, path=base)
-        url = home.join(URL(href))
-        elsewhere = (url.scheme, url.host, url.port, url.user) != (
-            "https",
-            home.host,
-            home.port,
-            None,
-        )
-    except ValueError, IndexError:
-        raise ProtocolError(f"a link is malformed: {href[:80]!r}") from None
-    if elsewhere:
-        raise ProtocolError("a link or redirect leads to another host, and is not followed")
-    return url
-
-
-def _error_of(reply: Reply, href: str, *, wants_body: bool) -> Sep2Error | None:
-    status = reply.status
-    if 200 <= status < 300 and not (wants_body and status == HTTPStatus.NO_CONTENT):
-        return None
-    if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
-        return RefusedError(f"the meter refused the certificate (HTTP {status})")
-    if status in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE):
-        wait = (reply.retry_after or "")[:9]
-        seconds = int(wait) if wait.isascii() and wait.isdigit() else None
-        return StrainError(f"the meter is busy (HTTP {status})", seconds)
-    kind = NotFoundError if status in _ABSENT else ProtocolError
-    # An absolute link would put the meter's address into diagnostics.
-    return kind(f"HTTP {status} for {re.sub(r'^[^/]*//[^/]*', '', href)[:80]!r}")
+        return reply

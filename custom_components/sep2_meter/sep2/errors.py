@@ -1,5 +1,6 @@
 """Everything that this package raises."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 
 
@@ -60,6 +61,12 @@ class ChangedError(Sep2Error):
 
 class AddressError(Sep2Error):
     """Text that is no host, host and port, or URL."""
+
+
+def most_telling[E: Sep2Error](errors: Iterable[E]) -> E:
+    """Of the errors from several tries, the first of those that got furthest."""
+    kinds = (RefusedError, NotFoundError, WrongDeviceError, UntrustedError, NotAMeterError)
+    return max(errors, key=lambda each: [isinstance(each, kind) for kind in kinds])
 
 
 class CertificateProblem(StrEnum):

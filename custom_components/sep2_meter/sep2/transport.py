@@ -3,7 +3,7 @@
 import asyncio
 import socket
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -11,15 +11,18 @@ import aiohttp
 from yarl import URL
 
 from . import limits
-from .address import Address
-from .errors import ProtocolError, RefusedError, StrainError, UnreachableError
+from .address import Address, is_name
+from .errors import LinkError, ProtocolError, StrainError, UnreachableError, most_telling
+from .hello import Hello, Next, Rebuff, after_standard, hellos_to_try
 from .identity import Identity
+from .peer import Peer, is_device
 from .tls import MeterContext
 
 _MEDIA_TYPE = "application/sep+xml"
 _HEADERS = {"Accept": _MEDIA_TYPE, "Accept-Encoding": "identity"}
 _POST_HEADERS = {"Content-Type": _MEDIA_TYPE}
 _IDLE_SECONDS = 28  # a Riva closes an idle connection after 30 s
+_REPEAT_SECONDS = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +33,9 @@ class Endpoint:
     identity: Identity
     meter_lfdi: str | None = None
     root_pem: str | None = field(default=None, repr=False)
+    peer: Peer = field(default_factory=Peer)
+    renewable: bool = False
+    """Whether the pin follows a utility's server to a new certificate under the root."""
 
 
 class Reply(NamedTuple):
@@ -52,66 +58,61 @@ class _Line:
 _LINES: WeakValueDictionary[tuple[object, str, int], _Line] = WeakValueDictionary()
 
 
+class _RebuffedError(Exception):
+    """A hello came to nothing. `error` is what to report, should no other fare better."""
+
+    def __init__(self, rebuff: Rebuff, error: LinkError) -> None:
+        super().__init__(rebuff)
+        self.rebuff, self.error = rebuff, error
+
+
 class Transport:
-    """Makes exchanges, one at a time.
+    """Makes exchanges, one at a time. Its `endpoint` takes in what they show of the server.
 
     It has a pool of its own: a shared one can't be told to let go of the meter's one connection.
     """
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
-        self.meter_lfdi = endpoint.meter_lfdi
         self.opened = 0
-        self._tls: MeterContext | None = None
+        self._contexts: dict[Hello, MeterContext] = {}
+        self._tls: MeterContext
         self._session: aiohttp.ClientSession | None = None
         self._socket: socket.socket | None = None
         self._line: _Line
-        self._answered = False
+        self._answered = self._hung_up = False
+        self._rebuffs = self._changes = 0
         self._deadline: asyncio.Timeout | None = None
 
     @property
     def restarts(self) -> int:
         """How often the meter has seemed to restart."""
-        return self._tls.forgotten if self._tls else 0
+        return self._changes + sum(each.forgotten for each in self._contexts.values())
+
+    @property
+    def tls(self) -> MeterContext:
+        """The context of the latest exchange."""
+        return self._tls
+
+    @property
+    def peer_ip(self) -> str | None:
+        """Where the socket leads, while it is open."""
+        with suppress(OSError):
+            return str(self._socket.getpeername()[0]) if self._socket else None
+        return None
 
     async def exchange(self, url: URL, body: bytes | None = None) -> Reply:
-        """GET, or POST a body."""
-        tls = self._tls or await self._build_tls()
-        session = self._session or self._open_session(tls)
-        try:
-            async with (
-                self._line.lock,
-                asyncio.timeout(limits.REPLY_SECONDS) as self._deadline,
-                session.request(
-                    "GET" if body is None else "POST",
-                    url,
-                    data=body,
-                    headers=None if body is None else _POST_HEADERS,
-                    allow_redirects=False,
-                ) as response,
-            ):
-                self._answered = True
-                return await _read(response)
-        except TimeoutError:
-            _hang_up(self._socket)
-            if tls.established:
-                raise StrainError(f"no reply within {limits.REPLY_SECONDS} s") from None
-            raise UnreachableError(f"no connection within {limits.CONNECT_SECONDS} s") from None
-        except aiohttp.ClientConnectorDNSError:
-            raise UnreachableError("the host name is not known") from None
-        except aiohttp.ClientConnectorError as err:
-            raise tls.explain(err.__cause__ or err) from None
-        except aiohttp.ClientResponseError:
-            raise ProtocolError("the reply is not HTTP") from None
-        except aiohttp.ClientError, OSError:
-            if tls.established and not self._answered:
-                # Some servers look at the certificate only after the handshake.
-                raise RefusedError("the meter refused the certificate (it hung up)") from None
-            raise UnreachableError("the connection broke") from None
-        finally:
-            self._deadline = None
-            if self.meter_lfdi is None:
-                self.meter_lfdi = tls.pinned = tls.peer
+        """GET, or POST a body. No request has been sent on a hello that is rebuffed."""
+        endpoint, errors = self.endpoint, []
+        hellos = hellos_to_try(endpoint.peer.hello, has_name=is_name(endpoint.address.host))
+        for hello in hellos:
+            try:
+                if hello is hellos[0] is Hello.STANDARD:
+                    return await self._insist(url, body)
+                return await self._attempt(hello, url, body)
+            except _RebuffedError as rebuffed:
+                errors.append(rebuffed.error)
+        raise most_telling(errors)
 
     async def close(self) -> None:
         """Let go of the socket. The next exchange opens another, and resumes the TLS session."""
@@ -120,19 +121,100 @@ class Transport:
             _hang_up(self._socket)
             await session.close()
 
-    async def _build_tls(self) -> MeterContext:
-        self._tls = tls = await asyncio.to_thread(
-            MeterContext.build, self.endpoint.identity, self.endpoint.root_pem
+    async def turn_to(self, endpoint: Endpoint) -> None:
+        """Start afresh, at another port or with another pin."""
+        self._changes, self._contexts = self.restarts + 1, {}
+        self.endpoint, self._answered, self._rebuffs = endpoint, False, 0
+        await self.close()
+
+    async def _insist(self, url: URL, body: bytes | None) -> Reply:
+        """Keep to the standard hello for as long as its failure may be passing trouble."""
+        peer = self.endpoint.peer
+        worked = peer.names is not None and peer.is_meter is not False
+        while True:
+            try:
+                return await self._attempt(Hello.STANDARD, url, body)
+            except _RebuffedError as rebuffed:
+                self._rebuffs += 1
+                step = after_standard(rebuffed.rebuff, self._rebuffs, worked_for_a_meter=worked)
+                if step is Next.GIVE_UP:
+                    raise rebuffed.error from None
+                if step is Next.WIDEN:
+                    self._hung_up = rebuffed.rebuff is Rebuff.HANG_UP
+                    raise
+            await asyncio.sleep(_REPEAT_SECONDS)
+
+    async def _attempt(self, hello: Hello, url: URL, body: bytes | None) -> Reply:
+        self._tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
+        tls.pinned = self.endpoint.meter_lfdi
+        session = self._session or self._open_session()
+        try:
+            async with (
+                self._line.lock,
+                asyncio.timeout(limits.REPLY_SECONDS) as self._deadline,
+                session.request(
+                    "GET" if body is None else "POST",
+                    url,
+                    data=body,
+                    headers=_POST_HEADERS if body is not None else _headers_for(url),
+                    allow_redirects=False,
+                    ssl=tls,
+                ) as response,
+            ):
+                self._answered = True
+                tls.answered()
+                return await _read(response)
+        except TimeoutError:
+            _hang_up(self._socket)
+            if not tls.established:
+                raise UnreachableError(f"no connection within {limits.CONNECT_SECONDS} s") from None
+            late = f"no reply within {limits.REPLY_SECONDS} s"
+            if tls.ignores_certificate and tls.pinned is None:
+                raise tls.refusal(late) from None
+            raise StrainError(late) from None
+        except aiohttp.ClientConnectorDNSError:
+            raise UnreachableError("the host name is not known") from None
+        except aiohttp.ClientConnectorError as err:
+            cause = err.__cause__ or err
+            if rebuff := tls.rebuff(cause):
+                raise _RebuffedError(rebuff, tls.explain(cause)) from None
+            raise tls.explain(cause) from None
+        except aiohttp.ClientResponseError:
+            raise ProtocolError("the reply is not HTTP") from None
+        except aiohttp.ClientError, OSError:
+            raise tls.explain_break(ever_answered=self._answered) from None
+        finally:
+            self._deadline = None
+            self._learn(tls)
+
+    def _learn(self, tls: MeterContext) -> None:
+        """Pin the server that has proved who it is, and remember the hello that it took."""
+        endpoint, peer = self.endpoint, self.endpoint.peer
+        if tls.peer is None or endpoint.meter_lfdi not in (None, tls.peer):
+            return
+        # A meter that hung up for a while, and then took its name, has not shown that it needs it.
+        by_chance = self._hung_up and tls.hello is Hello.NAMED and is_device(tls.names)
+        hello, self._rebuffs = Hello.STANDARD if by_chance else tls.hello, 0
+        if endpoint.meter_lfdi is None:
+            self.endpoint = replace(endpoint, meter_lfdi=tls.peer, renewable=True)
+        if (peer.hello, peer.names) != (hello, tls.names):
+            self._changes += self._answered and peer.names is not None and peer.hello is not hello
+            self.endpoint = replace(self.endpoint, peer=replace(peer, hello=hello, names=tls.names))
+
+    async def _build_tls(self, hello: Hello) -> MeterContext:
+        endpoint = self.endpoint
+        self._contexts[hello] = tls = await asyncio.to_thread(
+            MeterContext.build, endpoint.identity, endpoint.root_pem, hello
         )
-        tls.pinned = self.meter_lfdi
+        tls.withholds_name = hello is Hello.STANDARD and is_name(endpoint.address.host)
         tls.on_established = lambda: self._allow(limits.REPLY_SECONDS)
         return tls
 
-    def _open_session(self, tls: MeterContext) -> aiohttp.ClientSession:
+    def _open_session(self) -> aiohttp.ClientSession:
         def new_socket(info: tuple[Any, ...]) -> socket.socket:
             # aiohttp lets a connection linger while it says goodbye. The meter takes only one.
             _hang_up(self._line.socket)
-            tls.reset()
+            self._tls.reset()
             self._allow(limits.CONNECT_SECONDS)
             self.opened += 1
             self._socket = self._line.socket = socket.socket(*info[:3])
@@ -143,7 +225,6 @@ class Transport:
         self._line = _LINES.setdefault(place, _Line())
         self._session = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(
-                ssl=tls,
                 keepalive_timeout=_IDLE_SECONDS,
                 happy_eyeballs_delay=None,
                 socket_factory=new_socket,
@@ -167,12 +248,21 @@ def _hang_up(connection: socket.socket | None) -> None:
             connection.shutdown(socket.SHUT_RDWR)
 
 
+def _headers_for(url: URL) -> dict[str, str] | None:
+    return {"Accept": "application/json"} if url.raw_path.startswith("/.well-known/") else None
+
+
 async def _read(response: aiohttp.ClientResponse) -> Reply:
+    headers = response.headers
+    if not (response.ok or "Content-Length" in headers or "Transfer-Encoding" in headers):
+        # An error page that has no length is not worth waiting for its end.
+        page = response.content.read_nowait()
+        response.close()
+        return Reply(response.status, page, None, headers.get("Retry-After"))
     body = b""
     while not response.content.at_eof():
         body += await response.content.readany()
         if len(body) > limits.REPLY_BYTES:
             response.close()
             raise ProtocolError(f"the reply is larger than {limits.REPLY_BYTES} bytes")
-    headers = response.headers
     return Reply(response.status, body, headers.get("Location"), headers.get("Retry-After"))

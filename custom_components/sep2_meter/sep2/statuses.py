@@ -1,0 +1,56 @@
+"""What an HTTP status means. No I/O."""
+
+import re
+from http import HTTPStatus
+
+from .errors import NotFoundError, ProtocolError, RefusedError, Sep2Error, StrainError
+from .transport import Reply
+
+_ABSENT = (HTTPStatus.NO_CONTENT, HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
+# 495 and 496 are nginx's own, for a bad certificate and for none. It usually sends them as 400.
+_REFUSALS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, 495, 496)
+_NGINX_REFUSAL = re.compile(rb"The SSL certificate error|No required SSL certificate")
+
+
+def error_of(reply: Reply, href: str, *, wants_body: bool) -> Sep2Error | None:
+    """The error that a reply amounts to, if any."""
+    status = reply.status
+    if 200 <= status < 300 and not (wants_body and status == HTTPStatus.NO_CONTENT):
+        return None
+    error: Sep2Error
+    if status in _REFUSALS or (
+        status == HTTPStatus.BAD_REQUEST and _NGINX_REFUSAL.search(reply.body)
+    ):
+        error = refusal(status)
+    elif status in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE):
+        wait = (reply.retry_after or "")[:9]
+        seconds = int(wait) if wait.isascii() and wait.isdigit() else None
+        error = StrainError(f"the meter is busy (HTTP {status})", seconds)
+    else:
+        kind = NotFoundError if status in _ABSENT else ProtocolError
+        # An absolute link would put the meter's address into diagnostics.
+        error = kind(f"HTTP {status} for {re.sub(r'^[^/]*//[^/]*', '', href)[:80]!r}")
+    error.status = status
+    return error
+
+
+def entry_point_error(error: Sep2Error, *, certificate_ignored: bool) -> Sep2Error:
+    """What an error for the DeviceCapability means, a request in which nothing can be wrong."""
+    status = error.status
+    if status == HTTPStatus.BAD_REQUEST and isinstance(error, RefusedError):
+        return error
+    if certificate_ignored and isinstance(error, RefusedError | NotFoundError):
+        # Any router's web page answers so, and no enrolment will change that.
+        plain = ProtocolError(f"HTTP {status}, and it asks for no certificate")
+        plain.status = status
+        return plain
+    if status == HTTPStatus.BAD_REQUEST and not certificate_ignored:
+        return refusal(status)  # a proxy with an error page of its own
+    return error
+
+
+def refusal(status: int) -> RefusedError:
+    """A refusal by HTTP status."""
+    error = RefusedError(f"the meter refused the certificate (HTTP {status})")
+    error.status = status
+    return error
