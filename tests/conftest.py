@@ -113,3 +113,18 @@ async def integration(clock, mdns, hass, enable_custom_integrations):
 def hass_config_dir(tmp_path):
     """The integration installs its blueprints there."""
     return str(tmp_path)
+
+
+@pytest.fixture
+def go(hass):
+    """Answers a flow's steps in turn: a text picks from a menu. None starts a new flow."""
+
+    async def go(result, *answers):
+        flows = hass.config_entries.flow
+        result = result or await flows.async_init("sep2_meter", context={"source": "user"})
+        for answer in answers:
+            answer = {"next_step_id": answer} if isinstance(answer, str) else answer
+            result = await flows.async_configure(result["flow_id"], answer)
+        return result
+
+    return go

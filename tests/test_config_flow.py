@@ -2,14 +2,12 @@ import asyncio
 import socket
 import ssl
 from contextlib import asynccontextmanager
-from ipaddress import ip_address
 from unittest.mock import patch
 
 import pytest
 from aiohttp import FormData
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import BestAvailableEncryption, pkcs12
-from homeassistant.helpers.service_info.zeroconf import ZeroconfServiceInfo
 from homeassistant.setup import async_setup_component
 from homeassistant.util.file import WriteError
 
@@ -19,54 +17,10 @@ from custom_components.sep2_meter.keystore import async_get_keystore
 from simulator import Home, Simulator
 
 from .certificates import make_certificate, make_identity
-from .helpers import SERVICE, add_meter, advertise, logged, repairs, state
+from .flows import at, discover, kept, pasted
+from .helpers import add_meter, advertise, logged, repairs, state
 
 pytestmark = pytest.mark.usefixtures("integration")
-
-
-@pytest.fixture
-def go(hass):
-    """Answers a flow's steps in turn: a text picks from a menu. None starts a new flow."""
-
-    async def go(result, *answers):
-        flows = hass.config_entries.flow
-        result = result or await flows.async_init(DOMAIN, context={"source": "user"})
-        for answer in answers:
-            answer = {"next_step_id": answer} if isinstance(answer, str) else answer
-            result = await flows.async_configure(result["flow_id"], answer)
-        return result
-
-    return go
-
-
-def at(sim):
-    return {"host": sim.host, "port": sim.port}
-
-
-def pasted(identity):
-    return {"certificate": identity.certificate_pem, "private_key": identity.private_key_pem}
-
-
-def kept(result):
-    """What a form shows in its fields."""
-    fields = result["data_schema"].schema
-    return {str(key): key.description["suggested_value"] for key in fields if key.description}
-
-
-async def discover(hass, sim, name=None, **changes):
-    address = ip_address(changes.pop("host", sim.host))
-    info = ZeroconfServiceInfo(
-        ip_address=address,
-        ip_addresses=[address],
-        port=sim.port,
-        hostname="meter.local.",
-        type=SERVICE,
-        name=f"{name or f'itrondnsserver-{sim.sfdi}'}.{SERVICE}",
-        properties={"txtvers": "1", "dcap": "/dcap", "https": str(sim.port), **changes},
-    )
-    return await hass.config_entries.flow.async_init(
-        DOMAIN, context={"source": "zeroconf"}, data=info
-    )
 
 
 async def test_generate(hass, go, sim, clock):

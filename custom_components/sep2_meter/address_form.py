@@ -56,6 +56,8 @@ class Target:
         if address := self.address:
             plain = address == sep2.Address(address.host, address.port)
             host = address.host if plain else f"https://{address}{address.path}"
+            if address.other_port:
+                host = f"https://{str(address).rpartition(':')[0]}{address.path}"
             answer |= {CONF_HOST: host, CONF_PORT: address.port}
         return answer
 

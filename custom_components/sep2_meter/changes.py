@@ -8,8 +8,9 @@ from homeassistant.core import HomeAssistant, callback
 from . import sep2
 from .const import CONF_ADVERTISED_AS, CONF_ENROLLED, CONF_IDENTITY, CONF_NEXT_IDENTITY
 from .keystore import KeyStore
-from .locate import async_pin
+from .locate import async_pin, peer_data
 from .runtime import MeterConfigEntry
+from .sep2.peer import Peer
 
 
 @callback
@@ -35,6 +36,6 @@ async def async_replace_meter(
     hass: HomeAssistant, entry: MeterConfigEntry, meter_lfdi: str, **changes: Any
 ) -> None:
     """Carry the entry's entities over to another meter, which may not know our certificate yet."""
-    fresh = {CONF_ENROLLED: False, CONF_ADVERTISED_AS: None}
+    fresh = {CONF_ENROLLED: False, CONF_ADVERTISED_AS: None} | peer_data(Peer())
     await async_pin(hass, entry, meter_lfdi, **fresh, **changes)
     hass.config_entries.async_schedule_reload(entry.entry_id)

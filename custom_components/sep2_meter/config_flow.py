@@ -41,8 +41,10 @@ from .locate import (
     address_of,
     async_browse,
     claims_to_be,
+    is_looking,
     is_taken,
     other_entries,
+    peer_of,
 )
 from .options_flow import MeterOptionsFlow
 from .text import plain
@@ -117,7 +119,7 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
             return self.async_abort(reason="not_supported")
         entries = other_entries(self.hass)
         takers = [entry for entry in entries if claims_to_be(heard, entry)]
-        takers = takers or [entry for entry in entries if address_of(entry) is None]
+        takers = takers or [entry for entry in entries if is_looking(entry)]
         for entry in takers:
             if entry.state is ConfigEntryState.LOADED:
                 entry.runtime_data.link.route.async_heard(heard)
@@ -161,7 +163,8 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
         return self.async_create_entry(
             title=next(title for title in titles if title not in taken),
             data={
-                **self._target_data(),
+                **probe.data(),
+                CONF_ROOT_CERTIFICATE: self._target.root_pem,
                 CONF_ADVERTISED_AS: heard and heard.name,
                 CONF_METER_LFDI: probe.meter_lfdi,
                 CONF_IDENTITY: self._identity.lfdi,
@@ -207,6 +210,7 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
             probe = await self._async_try(identity, entry)
         except FormError as err:
             return self._address_form("address", answer, err.errors)
+        self._target = replace(self._target, address=probe.address)
         if isinstance(probe.error, sep2.WrongDeviceError):
             self._new_meter = probe.error.lfdi
             return await self.async_step_replaced()
@@ -245,8 +249,11 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
         # The dialog may have stood open while the meter was added in another.
         if await async_entry_at(self.hass, target.address, entry):
             raise AbortFlow("already_configured")
-        pinned = entry.data[CONF_METER_LFDI] if entry else None
-        endpoint = sep2.Endpoint(target.address, identity, pinned, target.root_pem)
+        endpoint = sep2.Endpoint(target.address, identity, root_pem=target.root_pem)
+        if entry:
+            endpoint = replace(endpoint, meter_lfdi=entry.data[CONF_METER_LFDI])
+            if peer := peer_of(entry):
+                endpoint = replace(endpoint, peer=peer, renewable=True)
         probe = await async_trial(endpoint, entry)
         key = None if isinstance(probe.error, sep2.WrongDeviceError) else error_key(probe.error)
         if key and (key != "cannot_connect" or self._first_warning()):

@@ -12,6 +12,8 @@ CONF_ENROLLED: Final = "enrolled"
 CONF_IDENTITY: Final = "identity"
 CONF_METER_LFDI: Final = "meter_lfdi"
 CONF_NEXT_IDENTITY: Final = "next_identity"
+CONF_OTHER_PORT: Final = "other_port"
+CONF_PEER: Final = "peer"
 CONF_ROOT_CERTIFICATE: Final = "root_certificate"
 
 CONF_POWER_INTERVAL: Final = "power_interval"

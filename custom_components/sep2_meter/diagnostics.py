@@ -26,6 +26,7 @@ _PRIVATE = {
     CONF_NEXT_IDENTITY,
     CONF_ROOT_CERTIFICATE,
     "lfdi",
+    "names",
     "serial_number",
 }
 _IDENTIFIER = re.compile(r"[0-9A-Fa-f]{10,}")

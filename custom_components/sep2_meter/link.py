@@ -35,7 +35,9 @@ class MeterLink:
         self._hass, self._entry, self._catalog = hass, entry, catalog
         self._grace = grace
         self.meter = sep2.Meter(sep2.Connection(None, self._observe))
-        self.route = Route(hass, entry, keys, self.meter.connection)
+        self.route = Route(
+            hass, entry, keys, self.meter.connection, has_readings=bool(catalog.channels)
+        )
         self.survey: sep2.Survey | None = None
         self.health = Health()
         self.connected = False
@@ -83,6 +85,7 @@ class MeterLink:
         """Run until cancelled."""
         while True:
             try:
+                await self.route.async_remember()
                 await (self._async_maintain() if self.healthy else self._async_recover())
             except Exception:  # noqa: BLE001 - if this task ended, readings would never return
                 LOGGER.exception("Unexpected error while talking to %s", self._entry.title)
@@ -92,6 +95,7 @@ class MeterLink:
         """Let go of the meter."""
         self._stopped = True
         self._cancel_gone_timer()
+        await self.route.async_remember()
         await self.meter.connection.close()
 
     async def _async_maintain(self) -> None:

@@ -11,7 +11,7 @@ from .errors import AddressError
 
 DEFAULT_PORT = 8081
 DEFAULT_PATH = "/dcap"
-_HTTPS_PORT = 443
+HTTPS_PORT = 443
 _NAME = re.compile(r"(?:[a-z0-9_][a-z0-9_-]{0,62}\.)*(?![0-9]+\.?$)[a-z0-9_][a-z0-9_-]{0,62}\.?")
 _PADDING = " \t\r\n\u00a0\u200b\ufeff\"'<>"
 
@@ -43,8 +43,8 @@ class Address:
         if not 0 < port < 65536:
             raise AddressError(f"port {port} is not between 1 and 65535")
         # A URL without a port means 443, but people also write a meter's that way.
-        in_doubt = parts.scheme == "https" and parts.port is None and port != _HTTPS_PORT
-        return cls(host, port, _path(parts.path, parts.query), _HTTPS_PORT if in_doubt else None)
+        in_doubt = parts.scheme == "https" and parts.port is None and port != HTTPS_PORT
+        return cls(host, port, _path(parts.path, parts.query), HTTPS_PORT if in_doubt else None)
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

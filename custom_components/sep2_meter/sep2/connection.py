@@ -51,7 +51,7 @@ class Connection:
     @property
     def endpoint(self) -> Endpoint:
         """Whom this talks to, and as whom, with all that has been learned of the server."""
-        return self._current.transport.endpoint
+        return self._current.endpoint
 
     @property
     def meter_lfdi(self) -> str | None:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from yarl import URL
 
-from .address import DEFAULT_PATH, Address, is_name, is_path
+from .address import DEFAULT_PATH, HTTPS_PORT, Address, is_name, is_path
 from .errors import NotFoundError, ProtocolError, Sep2Error
 from .hello import Hello
 from .peer import Names, Peer, covers, is_device
@@ -80,8 +80,16 @@ def aliases_in(capability: Node, port: int) -> set[tuple[str | None, int | None]
 
 def likely_paths(typed: str) -> list[str]:
     """The given path, the usual one, and the usual one below the given."""
+    if typed == WELL_KNOWN:
+        return [DEFAULT_PATH]
     below = [] if typed.endswith(DEFAULT_PATH) else [typed.rstrip("/") + DEFAULT_PATH]
     return list(dict.fromkeys([typed, DEFAULT_PATH, *below]))
+
+
+def starts_at_well_known(address: Address, peer: Peer) -> bool:
+    """Whether to ask for the well-known file first: at first contact with what is a web host."""
+    web_host = is_name(address.host) and (address.port, address.path) == (HTTPS_PORT, DEFAULT_PATH)
+    return address.path == WELL_KNOWN or (web_host and peer.is_meter is None)
 
 
 def may_have_well_known(peer: Peer, errors: Iterable[Sep2Error]) -> bool:

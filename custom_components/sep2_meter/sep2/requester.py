@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from http import HTTPStatus
-from typing import Any
 
 from . import limits
 from .errors import (
@@ -26,6 +26,7 @@ from .links import (
     may_have_well_known,
     paged,
     resolve,
+    starts_at_well_known,
     well_known_paths,
 )
 from .peer import has_own_metering, is_device, may_be_renewal
@@ -47,16 +48,26 @@ class Requester:
         self._capability: tuple[bytes, Node] | None = None
         self._well_known_at = 0.0
         self._stranger: str | None = None
+        self._before: Endpoint | None = None
+
+    @property
+    def endpoint(self) -> Endpoint:
+        """What finished requests have shown. One under way may have a port or a pin on trial."""
+        return self._before or self._endpoint
 
     async def request(self, href: str, body: bytes | None) -> bytes:
         """GET, or POST a body. Asking for the address's own path finds the DeviceCapability."""
         is_entry = body is None and href == self._endpoint.address.path
+        ask = self._enter if is_entry else partial(self._follow, href, body)
+        self._before = self._endpoint
         try:
-            return await (self._enter() if is_entry else self._follow(href, body))
+            return await ask()
         except WrongDeviceError as err:
             if not await self._accept_renewal(err.lfdi):
                 raise
-        return await (self._enter() if is_entry else self._follow(href, body))
+            return await ask()
+        finally:
+            self._before = None
 
     def note_usage_points(self, points: Iterable[Node]) -> None:
         """Learn whether the server is a meter. One that is starting up lists none for a while."""
@@ -70,10 +81,6 @@ class Requester:
     @property
     def _endpoint(self) -> Endpoint:
         return self.transport.endpoint
-
-    def _settle(self, **address: Any) -> None:
-        endpoint = self._endpoint
-        self.transport.endpoint = replace(endpoint, address=replace(endpoint.address, **address))
 
     async def _enter(self) -> bytes:
         """GET the DeviceCapability, at whichever port a server turns out to be."""
@@ -95,13 +102,16 @@ class Requester:
 
     async def _search(self) -> bytes:
         """GET the DeviceCapability, at whichever path it turns out to be."""
-        given, errors = self._endpoint.address.path, list[Sep2Error]()
+        address, peer = self._endpoint.address, self._endpoint.peer
         # A meter that has been read is not searched: it is away, or has stopped knowing us.
-        settled = self._endpoint.peer.is_meter and self._capability
-        if found := await self._first_of([given] if settled else likely_paths(given), errors):
+        paths = [address.path] if peer.is_meter and self._capability else likely_paths(address.path)
+        if starts_at_well_known(address, peer):
+            paths = list(dict.fromkeys([*await self._well_known(), *paths]))
+        errors: list[Sep2Error] = []
+        if found := await self._first_of(paths, errors):
             return found
         if may_have_well_known(self._endpoint.peer, errors):
-            listed = [each for each in await self._well_known() if each not in likely_paths(given)]
+            listed = [each for each in await self._well_known() if each not in paths]
             if found := await self._first_of(listed, errors):
                 return found
         raise most_telling(errors)
@@ -118,7 +128,8 @@ class Requester:
                 errors.append(entry_point_error(err, certificate_ignored=ignored))
             else:
                 if path != self._endpoint.address.path:
-                    self._settle(path=path)
+                    address = replace(self._endpoint.address, path=path)
+                    self.transport.endpoint = replace(self._endpoint, address=address)
                 return body
         return None
 
@@ -128,7 +139,9 @@ class Requester:
             return []
         try:
             paths = well_known_paths(await self._follow(WELL_KNOWN, None))
-        except ProtocolError, RefusedError:
+        except (ProtocolError, RefusedError) as err:
+            if isinstance(err, RefusedError) and err.status is None:
+                raise
             paths = []
         if not paths:
             self._well_known_at = now + _WELL_KNOWN_PAUSE
