@@ -89,6 +89,25 @@ async def test_a_proxys_400_waits_for_enrolment(hass, hass_client, add, sim, clo
     assert "localhost" not in json.dumps(report)
 
 
+async def test_a_proxy_whose_server_is_down_is_not_answering(go, sim):
+    sim.set_tls(NGINX)
+    sim.faults.status(502)
+    assert (await go(None, at(sim), "generate", {}))["errors"] == {"base": "cannot_connect"}
+
+
+async def test_one_forbidden_resource_is_no_refusal(hass, sim, clock):
+    entry = await add_meter(hass, sim)
+    sim.faults.status(403, path=lambda each: each.path.endswith("/r") and not is_power(each))
+    sim.requests.clear()
+
+    def is_power(request):
+        return request.path == sim.path("power")
+
+    await clock.run(1200)
+    assert (sum(map(is_power, sim.requests)), repairs(hass)) == (240, {})
+    assert entry.runtime_data.link.health.failures == 0
+
+
 # A new certificate
 
 
@@ -296,6 +315,15 @@ async def test_a_utility_that_moves_its_entry_point_is_followed(hass, add, sim, 
     limit(0)
     await clock.run(1000)
     assert (state(hass, entry, "export_limit").state, entry.data["path"]) == ("0", "/v2/dcap")
+
+
+@a_utility
+async def test_a_passing_error_moves_no_path(hass, add, sim, clock, limit):
+    entry = await add(at(sim))
+    sim.faults.status(500, path="/dcap")
+    await clock.run(1000)
+    assert entry.data["path"] == "/dcap"
+    assert WELL_KNOWN not in {each.path for each in sim.requests}
 
 
 @pytest.mark.parametrize("body", ["", "[]", '{"supportedSchemaVersions": 3}', "[" * 100_000])

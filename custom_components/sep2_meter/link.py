@@ -18,6 +18,7 @@ _RENEWAL_INTERVAL = 5 * 60
 _RESURVEY_SECONDS = 30
 _KEEP_ALIVE_SECONDS = 26  # sooner than the pool or a Riva closes an idle connection
 _SECOND_CHANCE_SECONDS = 4
+_ACCESS_CHECK_PAUSE = 60
 
 
 class MeterLink:
@@ -50,6 +51,7 @@ class MeterLink:
         self._gone_timer: asyncio.TimerHandle | None = None
         self._review_at = self._renew_at = self._kept_alive = 0.0
         self._doubt_pause = _RESURVEY_SECONDS
+        self._access_in_doubt, self._access_check_at = False, 0.0
         self._stopped = False
 
     @property
@@ -103,6 +105,8 @@ class MeterLink:
         chores = [(self._review_at, self._async_review)]
         if self.route.next_identity:
             chores.append((self._renew_at, self._async_renew))
+        if self._access_in_doubt:
+            chores.append((self._access_check_at, self._async_check_access))
         if self._catalog.channels and not self._entry.pref_disable_polling:
             quiet_since = max(self.health.last_answer or 0, self._kept_alive)
             chores.append((quiet_since + _KEEP_ALIVE_SECONDS, self._async_keep_alive))
@@ -119,6 +123,19 @@ class MeterLink:
         self._kept_alive = self._hass.loop.time()
         with suppress(sep2.Sep2Error):
             await self.meter.keep_alive()
+
+    async def _async_check_access(self) -> None:
+        """Tell a refused certificate from one resource that is forbidden to us."""
+        try:
+            await self.meter.check()
+        except sep2.ChangedError as err:
+            self.async_changed(err)
+        except sep2.Sep2Error as err:
+            if isinstance(err, sep2.LinkError) and self.healthy:
+                self._failed(err)
+        finally:
+            self._access_in_doubt = False
+            self._access_check_at = self._hass.loop.time() + _ACCESS_CHECK_PAUSE
 
     def _plan_review(self) -> None:
         """A meter that is still starting up lists too little, so that is looked at again soon."""
@@ -203,7 +220,10 @@ class MeterLink:
         # A recovery is judged as a whole: a server may show DeviceCapability to anyone.
         if self._recovering or self._stopped:
             return
-        if error:
+        if isinstance(error, sep2.RefusedError) and error.status:
+            self._access_in_doubt = True
+            self._wake.set()
+        elif error:
             self._failed(error)
         elif not self._needs_survey:
             self.health.failures = 0

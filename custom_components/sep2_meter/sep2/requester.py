@@ -125,7 +125,12 @@ class Requester:
                 if isinstance(err, RefusedError) and err.status is None:
                     raise
                 ignored = self.transport.tls.ignores_certificate
-                errors.append(entry_point_error(err, certificate_ignored=ignored))
+                error = entry_point_error(err, certificate_ignored=ignored)
+                # A server's passing trouble must not move us from a path that has worked.
+                known = self._endpoint.peer.is_meter is not None
+                if isinstance(error, UnreachableError) or (known and (err.status or 0) >= 500):
+                    raise error from None
+                errors.append(error)
             else:
                 if path != self._endpoint.address.path:
                     address = replace(self._endpoint.address, path=path)

@@ -3,7 +3,14 @@
 import re
 from http import HTTPStatus
 
-from .errors import NotFoundError, ProtocolError, RefusedError, Sep2Error, StrainError
+from .errors import (
+    NotFoundError,
+    ProtocolError,
+    RefusedError,
+    Sep2Error,
+    StrainError,
+    UnreachableError,
+)
 from .transport import Reply
 
 _ABSENT = (HTTPStatus.NO_CONTENT, HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
@@ -39,6 +46,8 @@ def entry_point_error(error: Sep2Error, *, certificate_ignored: bool) -> Sep2Err
     status = error.status
     if status == HTTPStatus.BAD_REQUEST and isinstance(error, RefusedError):
         return error
+    if status in (HTTPStatus.BAD_GATEWAY, HTTPStatus.GATEWAY_TIMEOUT):
+        return UnreachableError(f"the server behind the proxy does not answer (HTTP {status})")
     if certificate_ignored and isinstance(error, RefusedError | NotFoundError):
         # Any router's web page answers so, and no enrolment will change that.
         plain = ProtocolError(f"HTTP {status}, and it asks for no certificate")
