@@ -81,3 +81,18 @@ def test_a_name_gives_an_sfdi_only_with_its_check_digit():
     assert heard().sfdi == heard("upt-167261211391 (2)").sfdi == "167261211391"
     assert heard("itrondnsserver-167261211392").sfdi is None
     assert heard("meter").sfdi is None
+
+
+@pytest.mark.parametrize(
+    ("text", "port", "path", "other_port"),
+    [
+        ("https://host:8443/api/v2/root", 8443, "/api/v2/root", None),
+        ("<https://host/dcap>\r\n", 8081, "/dcap", 443),
+        ("https://host", 8081, "/dcap", 443),
+        ("host/api/DeviceCapability/", 8081, "/api/DeviceCapability", None),
+        ("https://host:443//a b/ü#top", 443, "/a%20b/%C3%BC", None),
+    ],
+)
+def test_a_url_keeps_its_path_and_may_mean_443(text, port, path, other_port):
+    address = Address.parse(text)
+    assert (address, address.other_port) == (Address("host", port, path), other_port)

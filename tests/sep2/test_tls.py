@@ -1,6 +1,8 @@
 """Which hello a server gets."""
 
+import asyncio
 import ssl
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -8,6 +10,7 @@ import pytest
 from custom_components.sep2_meter import sep2
 from simulator import Response
 from simulator.tls import TlsSettings
+from tests.certificates import make_identity
 
 GCM = TlsSettings(ciphers="ECDHE-ECDSA-AES128-GCM-SHA256")
 NGINX = TlsSettings(ciphers="ECDHE-RSA-AES256-GCM-SHA384", rsa_bits=2048, hosts=("localhost",))
@@ -142,3 +145,31 @@ async def test_silence_and_then_a_hang_up_is_no_answer(meter, sim, fault):
     with pytest.raises(sep2.UnreachableError):
         await meter.probe()
     assert len(sim.hellos) <= 2
+
+
+@pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3])
+async def test_an_alert_for_an_unknown_authority_is_a_refusal(identity, tmp_path, version):
+    """OpenSSL's own verification, whose alert in TLS 1.3 comes after our handshake has ended."""
+    own, context = make_identity(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    (tmp_path / "server.pem").write_text(own.certificate_pem + own.private_key_pem)
+    context.load_cert_chain(tmp_path / "server.pem")
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.minimum_version = context.maximum_version = version
+
+    async def verify(reader, writer):
+        incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        tls = context.wrap_bio(incoming, outgoing, server_side=True)
+        while data := await reader.read(65536):
+            incoming.write(data)
+            with suppress(ssl.SSLError):
+                tls.do_handshake()
+            writer.write(outgoing.read())
+        writer.close()
+
+    async with await asyncio.start_server(verify, "127.0.0.1") as server:
+        address = sep2.Address(*server.sockets[0].getsockname())
+        async with sep2.Connection(sep2.Endpoint(address, identity)) as connection:
+            with pytest.raises(sep2.RefusedError, match="UNKNOWN_CA"):
+                await sep2.Meter(connection).probe()
+            assert connection.meter_lfdi == own.lfdi
+        server.abort_clients()

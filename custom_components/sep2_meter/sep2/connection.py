@@ -163,13 +163,12 @@ class Connection:
         return (await self.get_all(href, item, priority=priority)).items
 
     async def _request(self, href: str, body: bytes | None, priority: Priority) -> bytes:
+        error: Sep2Error | None = None
         await self._turns.take(priority)
         try:
             reply = await self._current.request(href, body)
         except Sep2Error as err:
             error = err
-        else:
-            error = None
         finally:
             self._turns.give_back()
         # An error with no status may have come before any request, and so is no sign of life.

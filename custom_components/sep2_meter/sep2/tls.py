@@ -67,7 +67,7 @@ class _MeterSocket(ssl.SSLObject):
             raise
         self._owner.handshake_done(self)
 
-    def read(self, *arguments: Any) -> bytes:  # type: ignore[override]
+    def read(self, *arguments: Any) -> bytes:
         try:
             return super().read(*arguments)
         except ssl.SSLError as err:
