@@ -229,7 +229,7 @@ class MeterContext(ssl.SSLContext):
             # Some servers hang up on a certificate without sending an alert.
             return self.refusal(reason or "it hung up")
         if reason.endswith(_MISMATCHES + _NOT_TLS):
-            return NotAMeterError(f"the device speaks no TLS that is safe to use ({reason})")
+            return NotAMeterError(f"the device does not speak a safe kind of TLS ({reason})")
         if reason:
             return UnreachableError(f"the TLS handshake failed ({reason})")
         if isinstance(error, ConnectionRefusedError):
