@@ -47,6 +47,13 @@ get_prices:
         config_entry:
           integration: sep2_meter
 
+get_limits:
+  fields:
+    config_entry_id:
+      selector:
+        config_entry:
+          integration: sep2_meter
+
 opt_out:
   fields:
     config_entry_id:

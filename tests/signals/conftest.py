@@ -30,7 +30,7 @@ def utility(integration, sim, caplog):
 
 
 async def act(hass, action, **data):
-    response = action == "get_prices"
+    response = action.startswith("get_")
     return await hass.services.async_call(
         DOMAIN, action, data, blocking=True, return_response=response
     )

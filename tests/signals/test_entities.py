@@ -95,11 +95,13 @@ async def test_entities_appear_with_what_the_server_comes_to_offer(hass, clock, 
     await clock.run(70)
     assert shown(hass, entry) == {
         "sensor.injection_limit_percent": "unknown",
+        "binary_sensor.der_connect": "unknown",
         "binary_sensor.der_energize": "unknown",
     }
     await clock.run_until(T0 + 1201)
     assert shown(hass, entry) == {
         "sensor.injection_limit_percent": "62.5",
+        "binary_sensor.der_connect": "off",
         "binary_sensor.der_energize": "off",
     }
     assert state(hass, entry, "injection_limit_percent").attributes["unit_of_measurement"] == "%"

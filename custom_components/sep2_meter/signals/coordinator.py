@@ -21,9 +21,11 @@ from ..link import MeterLink
 from ..sep2.signals import Board, Client, State
 from ..stores import Kept
 from .notifications import Notifications
+from .site_repair import async_show_site_repair
 
 CONF_ACT_ON_EVENTS: Final = "act_on_events"
 CONF_DEVICE_CATEGORIES: Final = "device_categories"
+CONF_FLIP_EXPORT_PRICE: Final = "flip_export_price"
 
 # Waking costs no request, and notices within a minute that the system's clock was set.
 _LONGEST_SLEEP = 60
@@ -65,6 +67,7 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
             self._saved,
             acting=entry.options.get(CONF_ACT_ON_EVENTS, False),
             categories=entry.options.get(CONF_DEVICE_CATEGORIES, ()),
+            flip_export=entry.options.get(CONF_FLIP_EXPORT_PRICE, False),
         )
         self.client = Client(self._link.meter, self.board)
         self._saved = self.board.dump()
@@ -86,6 +89,7 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
             unsubscribe()
             self._cancel_tick()
             self._notifications.async_show(())
+            async_show_site_repair(self.hass, self.config_entry, None)
             # The next start then knows for how long events went unwatched.
             self.board.advance(time.time())
             await self._async_save()
@@ -135,6 +139,8 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
         except Exception:  # noqa: BLE001 - if this task ended, the signals would never return
             LOGGER.exception("Unexpected error in the signals of %s", self.config_entry.title)
             return _LONGEST_SLEEP
+        problem = self.client.registration if self.client.lacks_site else None
+        async_show_site_repair(self.hass, self.config_entry, problem)
         if self.config_entry.pref_disable_polling:
             return None
         return min(due - time.time(), _LONGEST_SLEEP)

@@ -2,12 +2,26 @@
 
 from typing import Any
 
+from homeassistant.const import PERCENTAGE, UnitOfPower
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from ..entity import MeterEntity
 from ..runtime import MeterConfigEntry
 from ..sep2.signals import Control, Setting
 from .coordinator import SignalCoordinator
+
+_PER_CENT = {
+    Control.INJECTION_LIMIT_PERCENT,
+    Control.ABSORPTION_LIMIT_PERCENT,
+    Control.POWER_TARGET_PERCENT,
+}
+
+
+def unit_of(control: Control) -> str | None:
+    """A control's unit. One that is only on or off has none."""
+    if control in (Control.CONNECT, Control.ENERGIZE):
+        return None
+    return PERCENTAGE if control in _PER_CENT else UnitOfPower.WATT
 
 
 class SignalEntity(CoordinatorEntity[SignalCoordinator], MeterEntity):

@@ -6,7 +6,7 @@ from homeassistant.helpers import selector
 
 from ..runtime import MeterConfigEntry
 from ..sep2.signals import DEVICE_CATEGORIES
-from .coordinator import CONF_ACT_ON_EVENTS, CONF_DEVICE_CATEGORIES
+from .coordinator import CONF_ACT_ON_EVENTS, CONF_DEVICE_CATEGORIES, CONF_FLIP_EXPORT_PRICE
 
 _CATEGORIES = selector.SelectSelectorConfig(
     options=list(DEVICE_CATEGORIES),
@@ -19,10 +19,13 @@ _CATEGORIES = selector.SelectSelectorConfig(
 
 def signal_options(entry: MeterConfigEntry) -> list[tuple[str, Any, selector.Selector[Any]]]:
     """Return each field's key, default and selector. A meter without signals has none."""
-    offered = hasattr(entry, "runtime_data") and entry.runtime_data.signals.offered
+    offered = entry.runtime_data.signals.offered if hasattr(entry, "runtime_data") else set()
     if not offered and CONF_ACT_ON_EVENTS not in entry.options:
         return []
-    return [
+    fields: list[tuple[str, Any, selector.Selector[Any]]] = [
         (CONF_ACT_ON_EVENTS, False, selector.BooleanSelector()),
         (CONF_DEVICE_CATEGORIES, [], selector.SelectSelector(_CATEGORIES)),
     ]
+    if "price_export" in offered or CONF_FLIP_EXPORT_PRICE in entry.options:
+        fields.append((CONF_FLIP_EXPORT_PRICE, False, selector.BooleanSelector()))
+    return fields

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from homeassistant.components.sensor import SensorDeviceClass, SensorEntity, SensorStateClass
-from homeassistant.const import PERCENTAGE, UnitOfEnergy, UnitOfPower
+from homeassistant.const import UnitOfEnergy, UnitOfPower
 from homeassistant.core import callback
 from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
@@ -15,13 +15,7 @@ from ..entity import as_state
 from ..runtime import MeterConfigEntry
 from ..sep2 import Direction
 from ..sep2.signals import Control, Price, Tariff
-from .entity import ControlEntity, SignalEntity
-
-_PER_CENT = {
-    Control.INJECTION_LIMIT_PERCENT,
-    Control.ABSORPTION_LIMIT_PERCENT,
-    Control.POWER_TARGET_PERCENT,
-}
+from .entity import ControlEntity, SignalEntity, unit_of
 
 
 @callback
@@ -34,7 +28,7 @@ def async_setup_sensors(entry: MeterConfigEntry, add: AddConfigEntryEntitiesCall
         "pricing": partial(NextChangeSensor, entry, "next_price_change"),
     }
     for control in Control:
-        if control not in (Control.CONNECT, Control.ENERGIZE):
+        if unit_of(control):
             makers[control] = partial(LimitSensor, entry, control)
     entry.runtime_data.signals.async_add_when_offered(add, makers)
 
@@ -123,11 +117,9 @@ class LimitSensor(ControlEntity, SensorEntity):
 
     def __init__(self, entry: MeterConfigEntry, control: Control) -> None:
         super().__init__(entry, control)
-        if control in _PER_CENT:
-            self._attr_native_unit_of_measurement = PERCENTAGE
-        else:
+        self._attr_native_unit_of_measurement = unit_of(control)
+        if unit_of(control) == UnitOfPower.WATT:
             self._attr_device_class = SensorDeviceClass.POWER
-            self._attr_native_unit_of_measurement = UnitOfPower.WATT
 
     @property
     def native_value(self) -> float | None:

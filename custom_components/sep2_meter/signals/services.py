@@ -1,4 +1,4 @@
-"""Actions: the coming prices, opting out and in, and acknowledging."""
+"""Actions: the coming prices and limits, opting out and in, and acknowledging."""
 
 import time
 from dataclasses import asdict
@@ -15,13 +15,14 @@ from homeassistant.core import (
 )
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.service import async_get_config_entry
+from homeassistant.helpers.service import async_get_config_entry, verify_domain_control
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
 from ..runtime import MeterConfigEntry
-from ..sep2.signals import MandatoryEventError, NoSuchEventError, Price
+from ..sep2.signals import Control, Limit, MandatoryEventError, NoSuchEventError, Price
 from .coordinator import SignalCoordinator
+from .entity import unit_of
 
 _METER = probatio.Schema({probatio.Optional(ATTR_CONFIG_ENTRY_ID): cv.string})
 _EVENT = _METER.extend({probatio.Optional("event_id"): probatio.All(cv.string, str.strip)})
@@ -32,6 +33,7 @@ _OPT_OUT = _EVENT.extend({probatio.Optional("confirm", default=False): cv.boolea
 def async_setup_signal_services(hass: HomeAssistant) -> None:
     """Register the actions."""
     hass.services.async_register(DOMAIN, "get_prices", _get_prices, _METER, SupportsResponse.ONLY)
+    hass.services.async_register(DOMAIN, "get_limits", _get_limits, _METER, SupportsResponse.ONLY)
     hass.services.async_register(DOMAIN, "opt_out", _opt_out, _OPT_OUT)
     hass.services.async_register(DOMAIN, "opt_in", _opt_in, _EVENT)
     hass.services.async_register(DOMAIN, "acknowledge", _acknowledge, _EVENT)
@@ -51,7 +53,20 @@ def _get_prices(call: ServiceCall) -> ServiceResponse:
 
 
 @callback
-def _opt_out(call: ServiceCall) -> None:
+def _get_limits(call: ServiceCall) -> ServiceResponse:
+    signals = _signals(call)
+    if signals.offered.isdisjoint(Control):
+        raise _invalid("no_limits")
+    if (limits := signals.board.limits(time.time())) is None:
+        raise HomeAssistantError(translation_domain=DOMAIN, translation_key="limits_unavailable")
+    return {
+        control.value: [_limit(each, unit_of(control)) for each in stretches]
+        for control, stretches in limits.items()
+    }
+
+
+@verify_domain_control(DOMAIN)
+async def _opt_out(call: ServiceCall) -> None:
     signals = _signals(call)
     try:
         signals.board.opt_out(_event_id(call), time.time(), confirmed=call.data["confirm"])
@@ -62,8 +77,8 @@ def _opt_out(call: ServiceCall) -> None:
     signals.async_changed()
 
 
-@callback
-def _opt_in(call: ServiceCall) -> None:
+@verify_domain_control(DOMAIN)
+async def _opt_in(call: ServiceCall) -> None:
     signals = _signals(call)
     try:
         signals.board.opt_in(_event_id(call), time.time())
@@ -72,8 +87,8 @@ def _opt_in(call: ServiceCall) -> None:
     signals.async_changed()
 
 
-@callback
-def _acknowledge(call: ServiceCall) -> None:
+@verify_domain_control(DOMAIN)
+async def _acknowledge(call: ServiceCall) -> None:
     signals = _signals(call)
     try:
         signals.board.acknowledge(_event_id(call), time.time())
@@ -105,6 +120,18 @@ def _missing(key: str, known: object) -> HomeAssistantError:
     if known is None:
         return HomeAssistantError(translation_domain=DOMAIN, translation_key="events_unavailable")
     return _invalid(key)
+
+
+def _limit(limit: Limit, unit: str | None) -> dict[str, Any]:
+    return {
+        "event_id": limit.id,
+        "start": dt_util.as_local(limit.start).isoformat(),
+        "end": dt_util.as_local(limit.end).isoformat() if limit.end else None,
+        "value": limit.value,
+        "unit": unit,
+        "name": limit.name,
+        "default": limit.default,
+    }
 
 
 def _price(price: Price, own_currency: str) -> dict[str, Any]:

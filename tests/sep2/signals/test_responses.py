@@ -128,7 +128,9 @@ async def test_an_event_that_comes_back_runs_again(utility, load, home):
         pytest.param(200, 100, [(1, 0), (2, 100), (7, 400), (15, 500), (3, 700)], id="C.39"),
     ],
 )
-async def test_overlapping_and_nested_events(utility, load, home, published, duration, expected):
+async def test_overlapping_and_nested_events(
+    modern, utility, load, home, published, duration, expected
+):
     first = load.load_control(T0 + 100, 600, **ALL)
     if published:
         await home.start(acting=True)
@@ -168,13 +170,15 @@ async def test_c40_independent_modes(utility, der, home):
         pytest.param(2, [20, 30, 30, 30, 20], [1, 2, 3], [1, 14], id="C.42"),
     ],
 )
-async def test_programs_with_defaults(utility, der, home, primacy, limits, outer_told, inner_told):
+async def test_programs_with_defaults(
+    modern, utility, der, home, primacy, limits, outer_told, inner_told
+):
     other = utility.program("DERProgram", primacy=primacy)
-    other.default, der.default = der_modes(opModExpLimW=10), der_modes(opModExpLimW=20)
-    inner = other.der_control(T0 + 200, 100, der_modes(opModExpLimW=40), **ALL)
-    outer = der.der_control(T0 + 100, 300, der_modes(opModExpLimW=30), **ALL)
+    other.default, der.default = der_modes(opModMaxLimWInject=10), der_modes(opModMaxLimWInject=20)
+    inner = other.der_control(T0 + 200, 100, der_modes(opModMaxLimWInject=40), **ALL)
+    outer = der.der_control(T0 + 100, 300, der_modes(opModMaxLimWInject=30), **ALL)
     await home.start(acting=True)
-    assert [values(await home.until(T0 + n * 100))["export_limit"] for n in range(5)] == limits
+    assert [values(await home.until(T0 + n * 100))["injection_limit"] for n in range(5)] == limits
     assert (utility.statuses(outer), utility.statuses(inner)) == (outer_told, inner_told)
 
 
@@ -245,7 +249,7 @@ async def test_an_older_server_hears_only_of_whole_events(utility, der, home):
     der.der_control(T0 + 200, 100, der_modes(opModExpLimW=10))
     await home.start(acting=True)
     await home.until(T0 + 500)
-    assert (utility.statuses(event), utility.statuses(only_curve)) == ([1, 2, 3], [1, 251])
+    assert (utility.statuses(event), utility.statuses(only_curve)) == ([1, 2, 3], [1, 252])
 
 
 async def test_a_default_control_is_answered(modern, utility, der, home):
@@ -282,7 +286,7 @@ async def test_nothing_is_claimed_for_the_time_that_we_were_off(clock, utility, 
     assert (utility.statuses(begun), utility.statuses(missed)) == ([1, 2], [1])
 
 
-@pytest.mark.parametrize("status", [400, 403, 404, 500, 503])
+@pytest.mark.parametrize("status", [403, 404, 500, 503])
 async def test_a_failed_response_is_sent_again_in_order_and_once(sim, utility, load, home, status):
     event = load.load_control(T0 + 100, 100, **ALL)
     with sim.faults.status(status, path="/sig/rsp") as fault:
@@ -300,7 +304,7 @@ async def test_a_hopeless_response_holds_up_no_other_and_is_given_up(
     clock, sim, utility, load, home, caplog
 ):
     hopeless, other = (load.load_control(T0 + n * 500, 100, **ALL) for n in (1, 2))
-    sim.faults.status(400, path=lambda request: hopeless.mrid.encode() in request.body)
+    sim.faults.status(500, path=lambda request: hopeless.mrid.encode() in request.body)
     await home.start()
     await home.run(20)
     assert utility.statuses(other) == [1]

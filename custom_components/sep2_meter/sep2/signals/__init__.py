@@ -3,11 +3,14 @@
 A `Board` holds what is known and decides what is in force. A `Client` keeps it up to date.
 """
 
+from .assignments import Registration
 from .board import Board, MandatoryEventError, NoSuchEventError
 from .client import Client
+from .controls import Limit, Setting
 from .modes import Control
+from .prices import Block, Price, Tariff
 from .resources import DEVICE_CATEGORIES, MESSAGE_PRIORITIES
-from .state import Block, DemandResponse, LoadEvent, Message, Price, Setting, State, Tariff
+from .state import DemandResponse, LoadEvent, Message, State
 
 __all__ = [
     "DEVICE_CATEGORIES",
@@ -17,11 +20,13 @@ __all__ = [
     "Client",
     "Control",
     "DemandResponse",
+    "Limit",
     "LoadEvent",
     "MandatoryEventError",
     "Message",
     "NoSuchEventError",
     "Price",
+    "Registration",
     "Setting",
     "State",
     "Tariff",

@@ -6,7 +6,8 @@ from enum import StrEnum
 
 from ..connection import Connection
 from ..errors import NotFoundError, RefusedError
-from ..xml import Node
+from ..xml import Node, parse
+from .modes import CSIP_AUS_NAMESPACES
 from .responses import Dialect
 
 DEFAULT_POLL_RATE = 900
@@ -21,6 +22,15 @@ class FunctionSet(StrEnum):
     DEMAND_RESPONSE = "demand_response"
     MESSAGING = "messaging"
     PRICING = "pricing"
+
+
+class Registration(StrEnum):
+    """What a server's EndDeviceList says of our certificate."""
+
+    REGISTERED = "registered"
+    NO_SITE = "no_site"
+    AGGREGATOR = "aggregator"
+    """It lists other sites, and none of our own."""
 
 
 PROGRAM_ELEMENTS = {
@@ -50,6 +60,7 @@ class Assignments:
     categories: int | None = None
     dialect: Dialect = field(default_factory=Dialect)
     poll_rate: int = DEFAULT_POLL_RATE
+    registration: Registration | None = None
 
 
 def poll_rate(node: Node, inherited: int = DEFAULT_POLL_RATE) -> int:
@@ -68,10 +79,11 @@ def may_have_signals(capability: Node) -> bool:
 
 async def get_assignments(connection: Connection) -> Assignments:
     """Follow DeviceCapability, and our EndDevice's FunctionSetAssignments."""
-    capability = await connection.get(connection.endpoint.address.path, "DeviceCapability")
+    document = await connection.fetch(connection.endpoint.address.path)
+    capability = parse(document, "DeviceCapability")
     public_rate = rate = poll_rate(capability)
     clock = capability.link("TimeLink") or ""
-    device, devices_rate = await _our_end_device(connection, capability)
+    device, registration, devices_rate = await _our_end_device(connection, capability)
     groups: list[Node] = []
     if device and (href := device.link("FunctionSetAssignmentsListLink")):
         try:
@@ -99,22 +111,27 @@ async def get_assignments(connection: Connection) -> Assignments:
         sources[function_set] = tuple(found.values())
 
     modern = capability.attr("schemaVer") not in (None, "2.0", "2.1")
+    # Such a server declares the namespace even in a document that doesn't use it.
+    csip_aus = any(namespace.encode() in document for namespace in CSIP_AUS_NAMESPACES)
     return Assignments(
         sources=sources,
         categories=(device.hex("deviceCategory") or None) if device else None,
-        dialect=Dialect(capability.namespace, modern),
+        dialect=Dialect(capability.namespace, modern, csip_aus),
+        registration=registration,
         poll_rate=min(public_rate, devices_rate, rate),
     )
 
 
-async def _our_end_device(connection: Connection, capability: Node) -> tuple[Node | None, int]:
+async def _our_end_device(
+    connection: Connection, capability: Node
+) -> tuple[Node | None, Registration | None, int]:
     rate = poll_rate(capability)
     if not (href := capability.link("EndDeviceListLink")):
-        return None, rate
+        return None, None, rate
     try:
         page = await connection.get_all(href, "EndDevice")
     except NotFoundError, RefusedError:
-        return None, rate
+        return None, None, rate
     identity = connection.endpoint.identity
 
     def is_ours(device: Node) -> bool:
@@ -124,4 +141,10 @@ async def _our_end_device(connection: Connection, capability: Node) -> tuple[Nod
         return (device.text("sFDI") or "").zfill(12) == identity.sfdi
 
     ours = (each for each in page.items if is_ours(each) and each.flag("enabled") is not False)
-    return next(ours, None), poll_rate(page.node, rate)
+    device = next(ours, None)
+    registration = Registration.REGISTERED if device else Registration.NO_SITE
+    # An aggregator may be listed among its sites, as a device to which nothing can be assigned.
+    assignable = device and device.link("FunctionSetAssignmentsListLink")
+    if not assignable and not all(map(is_ours, page.items)):
+        registration = Registration.AGGREGATOR
+    return device, registration, poll_rate(page.node, rate)

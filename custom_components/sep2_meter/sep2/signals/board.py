@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ..channels import Direction
 from ..errors import Sep2Error
-from . import state
+from . import controls, prices, state
 from .assignments import FunctionSet
 from .blocks import BlockRegisters
 from .clock import Clock
-from .ledger import Context, Ledger, Record
-from .modes import CONTROLS
+from .ledger import Ledger
+from .modes import CONTROLS, CSIP_AUS_MODES, Control
 from .programs import Listing
+from .records import Context, Record
 from .resources import DEVICE_CATEGORIES
 from .responses import Dialect, Outbox, Response
+from .schedule import Event
 from .state import Message, State
 from .timing import Job
 
@@ -46,13 +48,17 @@ class Board:
         *,
         acting: bool = False,
         categories: Collection[str] = (),
+        flip_export: bool = False,
     ) -> None:
         """Start from an earlier `dump`.
 
         `seed` is any text that stays with this home, for randomisation. `acting` lets responses
         say that events are carried out. With no `categories`, the server's for us apply, or all.
+        `flip_export` is for a server whose price on a reverse flow is a payment, not a charge.
         """
         stored = stored or {}
+        self._flip_export = flip_export
+        self._priced_until = dict.fromkeys(_WAYS, 0.0)
         self._chosen = sum(1 << DEVICE_CATEGORIES.index(name) for name in set(categories)) or None
         outbox = Outbox(Response(**each) for each in stored.get("responses", ()))
         self.context = Context(seed, acting, self._chosen, outbox=outbox)
@@ -91,20 +97,27 @@ class Board:
         for ledger in live.values():
             ledger.advance(second)
         registers = self._registers if now < self.blocks_job.good_until else {}
-        prices, load = live.get(FunctionSet.PRICING), live.get(FunctionSet.DEMAND_RESPONSE)
+        rates, load = live.get(FunctionSet.PRICING), live.get(FunctionSet.DEMAND_RESPONSE)
         der, texts = live.get(FunctionSet.DER), live.get(FunctionSet.MESSAGING)
         return State(
-            tariffs={way: state.tariff(prices, way, registers, second) for way in _WAYS}
-            if prices
-            else None,
+            tariffs={way: self._tariff(way, registers, now) for way in _WAYS} if rates else None,
             demand_response=state.demand_response(load, second) if load else None,
-            controls=state.controls(der, second) if der else {},
+            controls=controls.settings(der, second) if der else {},
             messages=state.messages(texts, second) if texts else None,
         )
+
+    def limits(self, now: float) -> dict[Control, tuple[controls.Limit, ...]] | None:
+        """Return the present and coming values of each offered control; None if too old."""
+        if now >= self.jobs[FunctionSet.DER].good_until:
+            return None
+        ledger, second = self._ledgers[FunctionSet.DER], math.floor(now)
+        offered = (each for each in Control if each in self.offered)
+        return {each: controls.limits(ledger, each, second) for each in offered}
 
     def next_change(self, now: float) -> float | None:
         """Return when `advance` next has something new, unless a poll brings it sooner."""
         times = [job.good_until for job in (*self.jobs.values(), self.blocks_job)]
+        times += self._priced_until.values()
         times += [
             each.schedule.next_change(math.floor(now)) or 0 for each in self._ledgers.values()
         ]
@@ -149,7 +162,7 @@ class Board:
     @property
     def responses_waiting(self) -> int:
         """How many responses the server has yet to take."""
-        return len(self.context.outbox.waiting)
+        return len(self.context.outbox)
 
     @property
     def has_blocks(self) -> bool:
@@ -162,6 +175,7 @@ class Board:
     def assign(self, categories: int | None, dialect: Dialect) -> None:
         """Take in what the server says of us and of itself."""
         self.context.dialect = dialect
+        self._notice_csip_aus()
         if (categories := self._chosen or categories) != self.context.categories:
             self.context.categories = categories
             self._reschedule()
@@ -178,16 +192,33 @@ class Board:
     ) -> None:
         """Take in a poll."""
         ledger, job = self._ledgers[function_set], self.jobs[function_set]
-        ledger.update(listing.records, sources, math.floor(now))
+        horizon = ledger.horizon = listing.horizon
+
+        def unread(event: Event) -> bool:
+            if horizon is not None and self.context.clock(event).ours(event.start) >= horizon:
+                return True
+            return any(lane.partition("/")[0] in listing.stale for lane in event.lanes)
+
+        ledger.update(listing.records, sources, math.floor(now), unread)
         job.done(now, listing.poll_rate)
         job.mind(ledger.schedule)
+        if horizon is not None:
+            job.due, job.good_until = (
+                min(job.due, max(horizon, now + 1)),
+                min(job.good_until, horizon),
+            )
         if listing.again:
             job.due = min(job.due, now + listing.again)
         events = [each.event for each in listing.records]
         if function_set is FunctionSet.DER:
-            ours = (each for each in events if each.applies_to(self.context.categories))
-            self.offered.update(str(CONTROLS[lane]) for each in ours for lane in each.lanes)
+            for event in (each for each in events if each.applies_to(self.context.categories)):
+                self.offered.update(str(CONTROLS[lane]) for lane in event.lanes)
+                if event.terms.get("opModEnergize") is False:
+                    self.offered.add(Control.CONNECT.value)
+            self._notice_csip_aus()
         elif function_set is FunctionSet.PRICING:
+            self._priced_until |= {way: job.good_until for way in _WAYS if way not in listing.stale}
+            self._priced_until |= dict.fromkeys(listing.unknown, 0)
             if any(each.terms.get("tier") for each in events):
                 self.offered.add("price_tier")
             # A real-time price may be published only as the last one runs out.
@@ -214,6 +245,16 @@ class Board:
         }
         for place, registers in self._registers.items():
             registers.observe(readings[place])
+
+    def _tariff(self, way: Direction, registers: prices.Registers, now: float) -> prices.Tariff:
+        if now >= self._priced_until[way]:
+            return prices.Tariff()
+        ledger = self._ledgers[FunctionSet.PRICING]
+        return prices.tariff(ledger, way, registers, math.floor(now), flip=self._flip_export)
+
+    def _notice_csip_aus(self) -> None:
+        if not self.offered.isdisjoint(CSIP_AUS_MODES.values()):
+            self.context.dialect = replace(self.context.dialect, csip_aus=True)
 
     def _reschedule(self) -> None:
         for name, ledger in self._ledgers.items():

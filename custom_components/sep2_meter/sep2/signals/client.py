@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import asdict
 from functools import partial
+from itertools import batched
 from typing import Any
 
 from ..channels import Direction, Quantity
@@ -18,6 +19,7 @@ from .assignments import (
     DEFAULT_POLL_RATE,
     Assignments,
     FunctionSet,
+    Registration,
     get_assignments,
     may_have_signals,
     poll_rate,
@@ -35,6 +37,10 @@ _BLOCK_RATE = 60
 _BREATHER = 5
 _CLOCK_STEP = 3
 _LATEST_TIME = 2**33
+_RESPONSES_PER_SAVE = 25
+# These fault the document itself, so sending it again can't help.
+_BAD_DOCUMENT = (400, 409, 413, 415, 422)
+_NO_SITE_RATE = 300
 _DIRECT_CONTROL = (FunctionSet.DER, FunctionSet.DEMAND_RESPONSE)
 
 
@@ -53,6 +59,22 @@ class Client:
         self._problems: dict[FunctionSet, set[str]] = {}
         self._pause = Job("address for responses")
         self._epoch: float | None = None
+        self._has_programs: dict[FunctionSet, bool] = {}
+
+    @property
+    def registration(self) -> Registration | None:
+        """What the server's list of sites says of our certificate. None if it shows no list."""
+        return self._assignments.registration if self._assignments else None
+
+    @property
+    def lacks_site(self) -> bool:
+        """Whether the server gives us neither readings nor programs, and has no site for us."""
+        if not (self._assignments and self._survey) or self._survey.channels:
+            return False
+        return self.registration in (Registration.NO_SITE, Registration.AGGREGATOR) and not any(
+            sources and self._has_programs.get(function_set, True)
+            for function_set, sources in self._assignments.sources.items()
+        )
 
     async def poll(self, survey: Survey, changed: Callable[[], None] = lambda: None) -> float:
         """Do what is due, calling `changed` after each step. Returns when to call again."""
@@ -66,10 +88,12 @@ class Client:
                     if isinstance(err, LinkError):
                         return time.time() + _BREATHER
                 changed()
+        if self.lacks_site and (asked := self._discovery.succeeded) and not self._discovery.error:
+            self._discovery.due = min(self._discovery.due, asked + _NO_SITE_RATE)
         await self._respond(changed)
         due = [job.due for job, _ in self._jobs()]
-        if response := self._board.context.outbox.next():
-            due.append(max(self._board.context.outbox.due(response), self._pause.due))
+        outbox = self._board.context.outbox
+        due += [max(outbox.due(each), self._pause.due) for each in outbox.in_turn()[:1]]
         return min(due)
 
     def hurry(self) -> None:
@@ -85,6 +109,7 @@ class Client:
         return {
             "offered": sorted(self._board.offered),
             "program_lists": {name: len(each) for name, each in sources.items()},
+            "registration": self.registration,
             "dialect": asdict(self._board.context.dialect),
             "clock_offsets": [clock.offset for clock in self._board.context.clocks.values()],
             "errors": [
@@ -186,6 +211,7 @@ class Client:
         for problem in set(listing.problems) - self._problems.get(function_set, set()):
             _LOGGER.warning("In the server's %s, %s", self._board.jobs[function_set].name, problem)
         self._problems[function_set] = set(listing.problems)
+        self._has_programs[function_set] = bool(listing.programs)
         self._board.update(function_set, listing, {each.href for each in sources}, time.time())
         if function_set is FunctionSet.PRICING:
             self._board.offer_prices(self._tariffs.currencies)
@@ -207,19 +233,22 @@ class Client:
         self._board.blocks_job.done(time.time(), _BLOCK_RATE)
 
     async def _respond(self, changed: Callable[[], None]) -> None:
-        context = self._board.context
+        outbox = self._board.context.outbox
         if self._assignments is None:
             self._pause.due = self._discovery.due
-        while (response := context.outbox.next()) and (
-            max(context.outbox.due(response), self._pause.due) <= time.time()
-        ):
-            posting = asyncio.create_task(self._post(response))
-            try:
-                await asyncio.shield(posting)
-            except asyncio.CancelledError:
-                # A response cut off on its way would be sent again after the restart.
-                await posting
-                raise
+        for batch in batched(outbox.in_turn(), _RESPONSES_PER_SAVE, strict=False):
+            for number, response in enumerate(batch):
+                if max(outbox.due(response), self._pause.due) > time.time():
+                    if number:
+                        changed()
+                    return
+                posting = asyncio.create_task(self._post(response))
+                try:
+                    await asyncio.shield(posting)
+                except asyncio.CancelledError:
+                    # A response cut off on its way would be sent again after the restart.
+                    await posting
+                    raise
             changed()
 
     async def _post(self, response: Response) -> None:
@@ -228,8 +257,11 @@ class Client:
             body = response.body(connection.endpoint.identity.lfdi, context.dialect)
             await connection.post(response.href, body)
         except Sep2Error as err:
-            context.outbox.failed(response, time.time())
-            self._pause.failed(time.time(), err)
+            if not (isinstance(err, ProtocolError) and err.status in _BAD_DOCUMENT):
+                context.outbox.failed(response, time.time())
+                self._pause.failed(time.time(), err)
+                return
+            context.outbox.rejected(response, err)
         else:
             context.outbox.delivered(response)
-            self._pause.done(time.time(), 0)
+        self._pause.done(time.time(), 0)

@@ -2,12 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Self
 
 # Time comes in whole seconds, so two readings of one steady clock can differ by this much.
 _JITTER = 1
 # 9.2.3: a smaller correction than this never goes backwards.
 _STALL_LIMIT = 60
+
+
+def as_datetime(seconds: int) -> datetime:
+    """Turn seconds since 1970 into a time."""
+    return datetime.fromtimestamp(seconds, UTC)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,86 +1,24 @@
 """What we know of one function set's events and have said about them, free of I/O."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import asdict, replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any
 
 from ..limits import LIST_ITEMS
-from .clock import Clock
 from .modes import mode_bits
-from .responses import Dialect, Outbox, Reply, Response, Status
+from .records import Context, Record
+from .responses import Response, Status
 from .schedule import Ending, Event, Period, Schedule
+from .succession import handovers
 
 # Longer than the widest randomisation, in which an event that has left its list still matters.
 _REMEMBER = 3 * 3600
 # What we slept through for longer than a restart takes is not ours to report.
 _WITNESS = 300
-
-
-@dataclass(slots=True)
-class Record:
-    """An event, with what the user and we have done about it."""
-
-    event: Event
-    reply: Reply
-    source: str = ""
-    """The program list that it came through."""
-    unsupported: list[str] = field(default_factory=list)
-    problem: str | None = None
-    """Why its time or terms can't be read."""
-
-    gone: int | None = None
-    """When it left the server, on our clock."""
-    received: bool = False
-    announced: bool = False
-    acknowledged: bool = False
-    choices: list[int] = field(default_factory=list)
-    """When the user opted out, in, out and so on, on the server's clock."""
-    running: dict[str, bool] = field(default_factory=dict)
-    """For each lane, whether we last reported it as running or as superseded."""
-    watched: int = 0
-    """When we last followed it, on our clock."""
-    missed: bool = False
-    """Whether we were off for part of it."""
-    closed: bool = False
-
-    @property
-    def unreadable(self) -> bool:
-        """Whether nobody can tell what is asked while it holds a lane."""
-        return self.problem is not None
-
-    @property
-    def opted_out(self) -> bool:
-        """Whether the user's last choice was to stay out."""
-        return len(self.choices) % 2 == 1
-
-    @classmethod
-    def restore(cls, stored: Mapping[str, Any]) -> Self:
-        """Undo `asdict` and a trip through JSON."""
-        event = stored["event"]
-        typed = {
-            "lanes": tuple(event["lanes"]),
-            "ending": event["ending"] and Ending(event["ending"]),
-            "fixed": event["fixed"] and Period(*event["fixed"]),
-        }
-        return cls(**{**stored, "event": Event(**event | typed), "reply": Reply(**stored["reply"])})
-
-
-@dataclass(slots=True)
-class Context:
-    """What the ledgers of one server share."""
-
-    seed: str
-    acting: bool = False
-    categories: int | None = None
-    dialect: Dialect = field(default_factory=Dialect)
-    clocks: dict[str, Clock] = field(default_factory=dict)
-    outbox: Outbox = field(default_factory=Outbox)
-
-    def clock(self, event: Event) -> Clock:
-        """Return the clock that an event runs by."""
-        return self.clocks.get(event.clock, Clock())
+# The receipt for an event further off than this can wait its turn.
+_IMMINENT = 3600
 
 
 class Ledger:
@@ -97,6 +35,8 @@ class Ledger:
         self._void_ties = void_ties
         self.records = {each.event.key: each for each in map(Record.restore, stored)}
         self._restored = list(self.records.values())
+        self.horizon: int | None = None
+        """From when on there may be events that were not read, on our clock."""
         self.reschedule()
 
     def dump(self) -> list[dict[str, Any]]:
@@ -113,25 +53,36 @@ class Ledger:
             void_ties=self._void_ties,
         )
 
-    def update(self, listed: list[Record], sources: Collection[str], now: int) -> None:
-        """Take in all that the server lists now, through the program lists that apply to us."""
+    def update(
+        self,
+        listed: list[Record],
+        sources: Collection[str],
+        now: int,
+        unread: Callable[[Event], bool],
+    ) -> None:
+        """Take in what the server lists now, through the program lists that apply to us.
+
+        `unread` tells the events that weren't looked for, whose absence says nothing.
+        """
         self._recognise(listed)
         # 10.2.4.6: an event that arrives through two programs is one event.
         fresh = {each.event.key: each for each in sorted(listed, key=lambda r: r.event.rank)}
         for record in fresh.values():
             self._merge(record, now)
         for key, record in list(self.records.items()):
-            if key in fresh:
+            their_now = self._their_time(record, now)
+            if key in fresh or (unread(record.event) and their_now < record.event.end):
                 continue
             if record.gone is None:
                 record.gone = now
-                if record.event.ending is None:
+                if not record.event.has_ended(their_now):
                     # 10.2.2.3 p and 8.8.3
                     ending = Ending.REMOVED if record.source in sources else Ending.UNASSIGNED
-                    record.event = _ended(record.event, ending, self._their_time(record, now))
+                    record.event = _ended(record.event, ending, their_now)
             elif now - record.gone > _REMEMBER or len(self.records) > len(fresh) + LIST_ITEMS:
                 del self.records[key]
         self.reschedule()
+        self._hand_over(now)
         for key in fresh:
             self._receive(self.records[key], now)
 
@@ -150,11 +101,13 @@ class Ledger:
             their_now = self._their_time(record, now)
             if event.fixed is None and planned.start <= their_now:
                 record.event = replace(event, fixed=planned)
-            if event.ending and event.ended < planned.end:
+            if event.has_ended(their_now) and event.ended < planned.end:
                 record.closed = True
-                if event.ending is not Ending.UNASSIGNED:
-                    superseded = event.ending is Ending.SUPERSEDED
-                    self._say(record, Status.SUPERSEDED if superseded else Status.CANCELLED, now)
+                if event.ending is Ending.SUPERSEDED:
+                    if not record.running or any(record.running.values()):
+                        self._say(record, Status.SUPERSEDED, now)
+                elif event.ending is not Ending.UNASSIGNED:
+                    self._say(record, Status.CANCELLED, now)
             elif planned.end <= their_now:
                 record.closed = True
                 if their_now - planned.end <= _WITNESS and not record.unreadable:
@@ -176,6 +129,15 @@ class Ledger:
 
     def _their_time(self, record: Record, now: int) -> int:
         return self._context.clock(record.event).theirs(now)
+
+    def _hand_over(self, now: int) -> None:
+        """Let each event that the server calls superseded run until its successor starts."""
+        events = [record.event for record in self.records.values()]
+        ends = handovers(events, self.schedule.randomised, self._context.clock, now)
+        for key, ended in ends.items():
+            self.records[key].event = replace(self.records[key].event, ended=ended)
+        if ends:
+            self.reschedule()
 
     def _recognise(self, listed: list[Record]) -> None:
         """Give its name back to an event that has lost only its mRID, lest it count as removed."""
@@ -203,7 +165,8 @@ class Ledger:
             return
         old = known.event
         event = replace(event, seen=old.seen, fixed=old.fixed)
-        if old.ending and (event.ending or (fresh.unreadable and known.gone is None)):
+        garbled = fresh.unreadable and known.gone is None
+        if old.ending and (garbled or (event.ending and old.has_ended(their_now))):
             event = replace(event, ending=old.ending, ended=old.ended)
         elif event.ending:
             event = _ended(event, event.ending, their_now)
@@ -284,6 +247,7 @@ class Ledger:
             return
         if status.claims_action and not self._context.acting:
             return
+        distant = record.event.start > self._their_time(record, now) + _IMMINENT
         self._context.outbox.add(
             Response(
                 href=reply.href,
@@ -294,7 +258,8 @@ class Ledger:
                 queued=now,
                 modes=list((record.event.lanes or record.unsupported) if modes is None else modes),
                 override=override,
-            )
+            ),
+            urgent=not (distant and status is Status.RECEIVED),
         )
 
 

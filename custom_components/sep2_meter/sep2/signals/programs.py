@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from ..channels import Direction
 from ..connection import Connection, Page
 from ..errors import NotFoundError, ProtocolError, RefusedError
 from ..xml import Node
 from . import resources
 from .assignments import DEFAULT_POLL_RATE, PROGRAM_ELEMENTS, FunctionSet, Source, poll_rate
-from .ledger import Record
+from .records import Record
 from .resources import Program
 
 type _Reader = Callable[[Node, Program], Record]
@@ -31,6 +32,12 @@ class Listing:
     poll_rate: int = DEFAULT_POLL_RATE
     again: int | None = None
     """Seconds after which to come back for what is still missing."""
+    horizon: int | None = None
+    """From when on there may be events that were not read, on our clock."""
+    stale: set[Direction] = field(default_factory=set)
+    """The directions whose prices could not be read this time."""
+    unknown: set[Direction] = field(default_factory=set)
+    """Those of them for which the last reading won't do, as it lacks a part."""
 
     async def add_events(
         self, connection: Connection, parent: Node, item: str, program: Program, read: _Reader

@@ -10,7 +10,7 @@ from typing import Any, Self
 from ..errors import ProtocolError
 from ..xml import Node
 from . import modes
-from .ledger import Record
+from .records import Record
 from .responses import Reply
 from .schedule import Ending, Event
 
@@ -59,7 +59,7 @@ _PRIORITIES = {str(code): name for code, name in enumerate(MESSAGE_PRIORITIES)}
 _APPLIANCE_REDUCTIONS = {0: "delay", 1: "temporary"}
 _MRID = re.compile(r"[0-9A-F]{1,32}")
 _UINT32 = 2**32 - 1
-_FOR_EVER = 2**34
+FOR_EVER = 2**34
 _NAME_LENGTH = 64
 _MESSAGE_LENGTH = 3000
 
@@ -129,16 +129,16 @@ def read_event(node: Node, program: Program, response: str) -> Record:
     def optional(name: str, bound: int, otherwise: int = 0) -> int:
         return attempt(lambda: bounded(node, name, -bound, bound) or 0, otherwise)
 
-    start, duration = time("start", _FOR_EVER, -1), time("duration", _UINT32, _FOR_EVER)
+    start, duration = time("start", FOR_EVER, -1), time("duration", _UINT32, FOR_EVER)
     reply = _reply(node, response, f"{program.key}/{node.href}/{start}/{duration}")
     event = Event(
         key=reply.subject,
         start=max(start, 0),
-        duration=_FOR_EVER if start < 0 else duration,
+        duration=FOR_EVER if start < 0 else duration,
         lanes=(),
         program=program.key,
         primacy=program.primacy,
-        created=optional("creationTime", _FOR_EVER, _FOR_EVER),
+        created=optional("creationTime", FOR_EVER, FOR_EVER),
         randomize_start=optional("randomizeStart", 3600),
         randomize_duration=optional("randomizeDuration", 3600),
         categories=attempt(lambda: _categories(node), None),
@@ -170,7 +170,7 @@ def read_default_der_control(node: Node, program: Program) -> Record:
     event = Event(
         key=f"{program.key}/{reply.subject}",
         start=0,
-        duration=_FOR_EVER,
+        duration=FOR_EVER,
         lanes=(),
         program=program.key,
         primacy=program.primacy,

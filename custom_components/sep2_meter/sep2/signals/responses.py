@@ -1,6 +1,7 @@
 """What we tell the server about its events, and the queue that delivers it (8.10)."""
 
 import logging
+from collections import OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -16,6 +17,8 @@ _FIRST_RETRY = 30
 _LAST_RETRY = 3600
 _GIVE_UP = 7 * 86400
 _MAX_WAITING = 2000
+# Responses that can wait go out in portions, once the first two portions are used up.
+_PORTION, _PORTION_SECONDS = 15, 30
 
 
 class Status(IntEnum):
@@ -35,6 +38,7 @@ class Status(IntEnum):
     SUPERSEDED_BY_PROGRAM = 14
     RESUMED = 15
     NOT_SUPPORTED = 251
+    NOT_APPLICABLE = 252
     INVALID = 253
     EXPIRED = 254
 
@@ -47,6 +51,9 @@ class Status(IntEnum):
     def claims_action(self) -> bool:
         """Whether it speaks for the home's appliances, which only the user can vouch for."""
         return self not in (Status.RECEIVED, Status.ACKNOWLEDGED, Status.OPT_OUT, Status.OPT_IN)
+
+
+_BEFORE_2023 = {Status.RESUMED: Status.STARTED, Status.NOT_SUPPORTED: Status.NOT_APPLICABLE}
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +77,13 @@ class Dialect:
     namespace: str = NAMESPACE
     modern: bool = False
     """2023 or later. Earlier schemas allow neither schemaVer nor the modes in a response."""
+    csip_aus: bool = False
+
+    def status(self, status: Status) -> Status:
+        """Return the nearest status that the server understands."""
+        if self.csip_aus and status is Status.SUPERSEDED_BY_PROGRAM:
+            return Status.SUPERSEDED  # the procedures GEN-10 and LOA-10
+        return status if self.modern else _BEFORE_2023.get(status, status)
 
 
 @dataclass(slots=True)
@@ -93,7 +107,7 @@ class Response:
             "@xmlns": dialect.namespace,
             "createdDateTime": self.created,
             "endDeviceLFDI": lfdi,
-            "status": self.status,
+            "status": int(dialect.status(Status(self.status))),
             "subject": self.subject,
         }
         if self.override is not None:
@@ -118,27 +132,58 @@ class Outbox:
     """Keeps responses until the server has taken them, in order for each event."""
 
     def __init__(self, waiting: Iterable[Response] = ()) -> None:
-        self.waiting = list(waiting)
+        self._waiting = OrderedDict((id(each), each) for each in waiting)
         self._retries: dict[str, tuple[int, float]] = {}
+        self._paced = 0.0
+        self._rejected: set[tuple[str, int]] = set()
 
-    def add(self, response: Response) -> None:
-        """Queue a response."""
-        self.waiting.append(response)
-        if len(self.waiting) > _MAX_WAITING:
-            self._abandon(self.waiting[0])
+    def __len__(self) -> int:
+        """Return how many responses wait."""
+        return len(self._waiting)
+
+    @property
+    def waiting(self) -> list[Response]:
+        """The responses, the oldest first."""
+        return list(self._waiting.values())
+
+    def add(self, response: Response, *, urgent: bool = True) -> None:
+        """Queue a response. An urgent one takes those before it of the same event along."""
+        self._waiting[id(response)] = response
+        failing, _ = self._retries.get(response.subject, (0, 0))
+        if urgent and not failing:
+            self._retries.pop(response.subject, None)
+        elif not failing:
+            self._paced = max(self._paced, response.queued - _PORTION_SECONDS)
+            self._retries[response.subject] = (0, self._paced - self._paced % _PORTION_SECONDS)
+            self._paced += _PORTION_SECONDS / _PORTION
+        if len(self) > _MAX_WAITING:
+            self._abandon(next(iter(self._waiting.values())))
 
     def due(self, response: Response) -> float:
         """Return when a response may be tried. One that fails holds up only its own event."""
         return self._retries.get(response.subject, (0, 0))[1]
 
-    def next(self) -> Response | None:
-        """Return the response to try first."""
-        return min(self.waiting, key=self.due, default=None)
+    def in_turn(self) -> list[Response]:
+        """Return the responses in the order in which to try them."""
+        return sorted(self._waiting.values(), key=self.due)
 
     def delivered(self, response: Response) -> None:
         """Forget a response."""
-        self.waiting = [each for each in self.waiting if each is not response]
+        self._waiting.pop(id(response), None)
         self._retries.pop(response.subject, None)
+
+    def rejected(self, response: Response, reason: object) -> None:
+        """Drop a response that the server will never take. One warning covers its whole kind."""
+        kind = (response.element, response.status)
+        _LOGGER.log(
+            logging.DEBUG if kind in self._rejected else logging.WARNING,
+            "The server rejected the response '%s' to event %s, so it is dropped: %s",
+            Status(response.status).name.lower(),
+            response.subject,
+            reason,
+        )
+        self._rejected.add(kind)
+        self.delivered(response)
 
     def failed(self, response: Response, now: float) -> None:
         """Try again later, and less often each time."""
@@ -150,8 +195,8 @@ class Outbox:
         self._retries[response.subject] = (wait, now + wait)
 
     def hurry(self) -> None:
-        """Let every response be tried now."""
-        self._retries.clear()
+        """Let every response that has failed be tried now."""
+        self._retries = {key: each for key, each in self._retries.items() if not each[0]}
 
     def _abandon(self, response: Response) -> None:
         _LOGGER.warning(

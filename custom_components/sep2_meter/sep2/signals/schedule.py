@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from heapq import heappop, heappush
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -57,7 +58,7 @@ class Event:
     """When we first received it."""
     ending: Ending | None = None
     ended: int = 0
-    """When we learnt of its ending."""
+    """When we learnt of its ending, or when its successor starts."""
     fixed: Period | None = None
     """Its randomised period, kept once it has begun, as the events before it get forgotten."""
 
@@ -75,6 +76,12 @@ class Event:
     def rank(self) -> tuple[bool, int, int]:
         """The higher rank supersedes (10.2.2.3 e and q 4, 10.2.4.6)."""
         return (not self.default, -self.primacy, self.created)
+
+    def has_ended(self, now: int) -> bool:
+        """Whether its ending has taken effect. Only a superseded event's can lie ahead."""
+        return self.ending is not None and (
+            self.ending is not Ending.SUPERSEDED or self.ended <= now
+        )
 
     def applies_to(self, categories: int | None) -> bool:
         """Whether it is meant for a device of these categories; None stands for all."""
@@ -117,22 +124,29 @@ class Schedule:
         self.periods: dict[str, Period] = {}
         """When each event runs unless it is superseded, on our clock."""
         entrants: defaultdict[str, list[Slot]] = defaultdict(list)
-        by_end: defaultdict[tuple[str, int], list[Event]] = defaultdict(list)
+        best_by_end: dict[tuple[str, str, int], Event] = {}
 
         for event in sorted(events, key=lambda each: each.start):
             if event.expired or not event.duration or not event.applies_to(categories):
                 continue
-            before = by_end.get((event.clock, event.start), [])
+            places = ((event.clock, lane, event.start) for lane in event.lanes)
+            before = [best_by_end[place] for place in places if place in best_by_end]
             self.randomised[event.key] = event.fixed or self._randomise(event, before)
             if event.ending is None or event.ended >= event.end:
-                by_end[event.clock, event.end].append(event)
+                for lane in event.lanes:
+                    place = (event.clock, lane, event.end)
+                    best_by_end[place] = max(best_by_end.get(place, event), event, key=_order)
             start, end = map(clocks.get(event.clock, Clock()).ours, self._cut(event))
             if start < end:
                 self.periods[event.key] = Period(start, end)
                 for lane in event.lanes:
                     entrants[lane].append(Slot(start, end, event))
 
-        self.slots = {lane: _contest(each, void_ties) for lane, each in entrants.items()}
+        self.slots: dict[str, list[Slot]] = {}
+        self.voids: dict[str, list[Slot]] = {}
+        """Where a tie has left a lane empty."""
+        for lane, each in entrants.items():
+            self.slots[lane], self.voids[lane] = _contest(each, void_ties)
         self._changes = sorted({edge for period in self.periods.values() for edge in period})
 
     def at(self, lane: str, now: int) -> Slot | None:
@@ -154,9 +168,9 @@ class Schedule:
         delay = draw(self._seed, event, "start", event.randomize_start)
         stretch = draw(self._seed, event, "duration", event.randomize_duration)
         start = event.start + delay
-        if rivals := [each for each in before if set(each.lanes) & set(event.lanes)]:
+        if before:
             # 10.2.2.3 m: a successive event takes over as the earlier one ends.
-            start = self._cut(max(rivals, key=_order)).end
+            start = self._cut(max(before, key=_order)).end
         if start < event.seen and delay:
             # 10.2.2.3 k: a late arrival is spread from now, and keeps its end.
             return Period(event.seen + abs(delay), event.end + stretch)
@@ -185,23 +199,32 @@ def _order(event: Event) -> tuple[tuple[bool, int, int], str]:
     return (event.rank, event.key)
 
 
-def _contest(entrants: list[Slot], void_ties: bool) -> list[Slot]:
+def _contest(entrants: list[Slot], void_ties: bool) -> tuple[list[Slot], list[Slot]]:
     """Give each stretch to the highest-ranking event, so that a superseded one resumes."""
-    waiting = sorted(entrants, key=lambda slot: slot.start, reverse=True)
+    ranked = sorted(entrants, key=lambda slot: _order(slot.event), reverse=True)
+    waiting = sorted(range(len(ranked)), key=lambda place: ranked[place].start, reverse=True)
     edges = sorted({edge for slot in entrants for edge in (slot.start, slot.end)})
-    running: list[Slot] = []
+    running: list[int] = []  # a heap of places in `ranked`
     slots: list[Slot] = []
+    voids: list[Slot] = []
+
+    def best(at: int) -> Event | None:
+        while running and ranked[running[0]].end <= at:
+            heappop(running)
+        return ranked[running[0]].event if running else None
+
     for start, end in pairwise(edges):
-        running = [slot for slot in running if slot.end > start]
-        while waiting and waiting[-1].start == start:
-            running.append(waiting.pop())
-        if not running:
+        while waiting and ranked[waiting[-1]].start == start:
+            heappush(running, waiting.pop())
+        if (winner := best(start)) is None:
             continue
-        winner = max((slot.event for slot in running), key=_order)
-        if void_ties and sum(slot.event.rank == winner.rank for slot in running) > 1:
-            continue
-        if slots and slots[-1].event is winner and slots[-1].end == start:
+        place = heappop(running)
+        second = best(start)
+        heappush(running, place)
+        if void_ties and second and second.rank == winner.rank:
+            voids.append(Slot(start, end, winner))
+        elif slots and slots[-1].event is winner and slots[-1].end == start:
             slots[-1] = slots[-1]._replace(end=end)
         else:
             slots.append(Slot(start, end, winner))
-    return slots
+    return slots, voids

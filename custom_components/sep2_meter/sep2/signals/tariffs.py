@@ -9,8 +9,8 @@ from ..errors import ProtocolError
 from ..resources import ReadingType
 from ..xml import Node
 from .currencies import CURRENCIES
-from .ledger import Context, Record
 from .programs import Listing, get_linked
+from .records import Context, Record
 from .resources import Program, bounded, read_event, required, scaled, with_terms
 
 _FLOWS = {

@@ -1,0 +1,79 @@
+"""An event with what has been done about it, and what one server's events share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from .clock import Clock
+from .responses import Dialect, Outbox, Reply, Status
+from .schedule import Ending, Event, Period
+
+
+@dataclass(slots=True)
+class Record:
+    """An event, with what the user and we have done about it."""
+
+    event: Event
+    reply: Reply
+    source: str = ""
+    """The program list that it came through."""
+    unsupported: list[str] = field(default_factory=list)
+    problem: str | None = None
+    """Why its time or terms can't be read."""
+
+    gone: int | None = None
+    """When it left the server, on our clock."""
+    received: bool = False
+    announced: bool = False
+    acknowledged: bool = False
+    choices: list[int] = field(default_factory=list)
+    """When the user opted out, in, out and so on, on the server's clock."""
+    running: dict[str, bool] = field(default_factory=dict)
+    """For each lane, whether we last reported it as running or as superseded."""
+    watched: int = 0
+    """When we last followed it, on our clock."""
+    missed: bool = False
+    """Whether we were off for part of it."""
+    closed: bool = False
+
+    @property
+    def unreadable(self) -> bool:
+        """Whether nobody can tell what is asked while it holds a lane."""
+        return self.problem is not None
+
+    @property
+    def opted_out(self) -> bool:
+        """Whether the user's last choice was to stay out."""
+        return len(self.choices) % 2 == 1
+
+    @property
+    def needs_acknowledgement(self) -> bool:
+        """Whether the server waits for the user to confirm it."""
+        return bool(self.reply.required & Status.ACKNOWLEDGED.bit) and not self.acknowledged
+
+    @classmethod
+    def restore(cls, stored: Mapping[str, Any]) -> Self:
+        """Undo `asdict` and a trip through JSON."""
+        event = stored["event"]
+        typed = {
+            "lanes": tuple(event["lanes"]),
+            "ending": event["ending"] and Ending(event["ending"]),
+            "fixed": event["fixed"] and Period(*event["fixed"]),
+        }
+        return cls(**{**stored, "event": Event(**event | typed), "reply": Reply(**stored["reply"])})
+
+
+@dataclass(slots=True)
+class Context:
+    """What the ledgers of one server share."""
+
+    seed: str
+    acting: bool = False
+    categories: int | None = None
+    dialect: Dialect = field(default_factory=Dialect)
+    clocks: dict[str, Clock] = field(default_factory=dict)
+    outbox: Outbox = field(default_factory=Outbox)
+
+    def clock(self, event: Event) -> Clock:
+        """Return the clock that an event runs by."""
+        return self.clocks.get(event.clock, Clock())
