@@ -1,7 +1,7 @@
 """A utility's programs on a simulator: prices, demand response, DER controls and messages."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from decimal import Decimal
 from itertools import count
 from typing import Any, Literal, NamedTuple
@@ -11,8 +11,11 @@ from xml.sax.saxutils import escape
 from .certificates import sfdi_of
 from .messages import Request, Response, element, fields, page
 from .simulator import Simulator
+from .utility_programs import Component, Event, Kind, Program, der_modes
 
-type Kind = Literal["TariffProfile", "DemandResponseProgram", "DERProgram", "MessagingProgram"]
+__all__ = ["STATUSES_OF_2018", "Answer", "Component", "Event", "Program", "Utility", "der_modes"]
+
+STATUSES_OF_2018 = frozenset({*range(1, 12), 13, 14, 252, 253, 254})
 
 _EVENTS: dict[Kind, str] = {
     "DemandResponseProgram": "EndDeviceControl",
@@ -20,10 +23,6 @@ _EVENTS: dict[Kind, str] = {
     "MessagingProgram": "TextMessage",
     "TariffProfile": "TimeTariffInterval",
 }
-_CSIP_AUS = ("opModImpLimW", "opModExpLimW", "opModGenLimW", "opModLoadLimW")
-_PER_CENT = ("opModFixedW", "opModMaxLimW", "opModMaxLimPctWAbsorb")
-_PUBLISHED_AHEAD = 36 * 3600
-_KEPT_AFTER = 2 * 3600
 
 
 class Answer(NamedTuple):
@@ -33,126 +32,6 @@ class Answer(NamedTuple):
     status: int
     created: int
     body: bytes
-
-
-@dataclass(eq=False)
-class Event:
-    """An event of any kind. A change shows in the next reply; times are the meter's."""
-
-    mrid: str
-    start: int
-    duration: int
-    content: str
-    """The XML that follows what all events share."""
-    created: int
-    name: str | None = None
-    randomize_start: int | None = None
-    randomize_duration: int | None = None
-    response_required: int = 0
-    status: int | None = None
-    """2, 3 or 4 ends it. Otherwise it follows the clock."""
-    blocks: list[tuple[int, float]] = field(default_factory=list)
-    """Of a price: each block's first kWh, and its price per kWh."""
-
-
-def der_modes(**modes: float | bool | str) -> str:
-    """Write a DERControlBase from W, per cent, flags, or an element's ready XML."""
-
-    def write(name: str, value: float | bool | str) -> str:
-        if isinstance(value, str):
-            return value
-        if isinstance(value, bool):
-            return element(name, str(value).lower())
-        if name in _PER_CENT:
-            return element(name, round(value * 100))
-        multiplier = next(n for n in count() if abs(value) < 32768 * 10**n)
-        power = fields(multiplier=multiplier, value=round(value / 10**multiplier))
-        if name in _CSIP_AUS:
-            return element(f"csip:{name}", power, **{"xmlns:csip": "https://csipaus.org/ns"})
-        return element(name, power)
-
-    order = sorted(modes, key=lambda n: (_CSIP_AUS.index(n) if n in _CSIP_AUS else -1, n.lower()))
-    return element("DERControlBase", "".join(write(name, modes[name]) for name in order))
-
-
-@dataclass(eq=False)
-class Program:
-    """A program, or a tariff with one rate component for each direction that has prices."""
-
-    utility: Utility
-    kind: Kind
-    number: int
-    name: str
-    primacy: int
-    assigned: bool
-    events: list[Event] = field(default_factory=list)
-    export_events: list[Event] = field(default_factory=list)
-    default: str | None = None
-    """The DefaultDERControl's modes, from `der_modes`."""
-    currency: int | None = 840
-    tiered_blocks: bool = False
-
-    def price(
-        self,
-        start: float,
-        duration: int,
-        price: float | Sequence[tuple[int, float]] | None,
-        *,
-        tier: int = 1,
-        export: bool = False,
-        **common: Any,
-    ) -> Event:
-        """Add a price per kWh, or blocks of (first kWh, price), or a tier with no price."""
-        event = self.utility.event(start, duration, fields(touTier=tier), **common)
-        event.blocks = [(0, price)] if isinstance(price, int | float) else list(price or ())
-        (self.export_events if export else self.events).append(event)
-        return event
-
-    def load_control(
-        self,
-        start: float,
-        duration: int,
-        *,
-        categories: int = 0x3FFFF,
-        mandatory: bool = False,
-        duty_cycle: int | None = None,
-        increase: bool = False,
-        terms: str = "",
-        **common: Any,
-    ) -> Event:
-        """Add a demand response event. `terms` is the XML after loadShiftForward."""
-        content = fields(
-            deviceCategory=f"{categories:08X}",
-            drProgramMandatory=str(mandatory).lower(),
-            DutyCycle=None if duty_cycle is None else fields(normalValue=duty_cycle),
-            loadShiftForward=str(increase).lower(),
-        )
-        return self._add(start, duration, content + terms, common)
-
-    def der_control(
-        self, start: float, duration: int, modes: str, categories: int | None = None, **common: Any
-    ) -> Event:
-        """Add a DER event, with modes from `der_modes`."""
-        category = fields(deviceCategory=None if categories is None else f"{categories:08X}")
-        return self._add(start, duration, modes + category, common)
-
-    def message(
-        self,
-        start: float,
-        duration: int,
-        text: str,
-        priority: int = 1,
-        originator: str | None = None,
-        **common: Any,
-    ) -> Event:
-        """Add a message."""
-        originator = originator and escape(originator)
-        content = fields(originator=originator, priority=priority, textMessage=escape(text))
-        return self._add(start, duration, content, common)
-
-    def _add(self, start: float, duration: int, content: str, common: dict[str, Any]) -> Event:
-        self.events.append(self.utility.event(start, duration, content, **common))
-        return self.events[-1]
 
 
 class Utility:
@@ -168,6 +47,15 @@ class Utility:
         self.device_categories: int | None = None
         self.default_response_required = 0
         """Only the 2023 schema lets a default control ask for responses."""
+        self.published_ahead = 36 * 3600
+        self.kept_after = 2 * 3600
+        self.order: Callable[[Event], Any] = lambda each: (each.start, -each.created)
+        self.sites: Literal["own", "none", "aggregator"] = "own"
+        """What the EndDeviceList holds for a client."""
+        self.known_statuses: Collection[int] | None = None
+        """A response with any other status gets HTTP 400."""
+        self.supersedes_early = False
+        """Whether an event is called superseded as soon as a newer one overlaps it."""
         self._numbers = count(1)
         sim.route("/sig/*", self._get)
         sim.route("/sig/rsp", self._post, method="POST")
@@ -200,6 +88,8 @@ class Utility:
         subject, status, created = (
             root.findtext(f"{{*}}{name}", "") for name in ("subject", "status", "createdDateTime")
         )
+        if self.known_statuses is not None and int(status) not in self.known_statuses:
+            return Response(400)
         self.answers.append(Answer(subject, int(status), int(created), request.body))
         return Response(201, headers={"Location": f"/sig/rsp/{len(self.answers)}"})
 
@@ -207,8 +97,9 @@ class Utility:
         programs = {str(each.number): each for each in self.programs}
         match request.path.split("/")[2:]:
             case ["edev"]:
-                devices = [self._device(0, "AB" * 20), self._device(1, request.lfdi)]
-                return page(request, "EndDeviceList", devices)
+                other = self._device(0, "AB" * 20)
+                lists = {"own": [other, self._device(1, request.lfdi)], "aggregator": [other]}
+                return page(request, "EndDeviceList", lists.get(self.sites, []))
             case ["edev", "1", "fsa"]:
                 return page(request, "FunctionSetAssignmentsList", self._assignments())
             case ["tm"]:
@@ -227,7 +118,7 @@ class Utility:
         return Response(404)
 
     def _under(self, request: Request, program: Program, rest: list[str]) -> str | None:
-        ways = {"import": program.events, "export": program.export_events}
+        ways = program.components
         match rest:
             case ["events"]:
                 return self._events(request, program, program.events)
@@ -238,14 +129,14 @@ class Utility:
                     "DefaultDERControl", identity, program.default, href=request.path, **asks
                 )
             case ["rates"]:
-                offered = ["import", "export"] if program.export_events else ["import"]
-                return page(request, "RateComponentList", offered, lambda w: _rate(program, w))
+                offered = list(ways.values())
+                return page(request, "RateComponentList", offered, lambda c: _rate(program, c))
             case [way, "type"] if way in ways:
-                return _reading_type(request.path, program, way, ways[way])
+                return _reading_type(request.path, program, ways[way])
             case [way, "events"] if way in ways:
-                return self._events(request, program, ways[way])
+                return self._events(request, program, ways[way].events)
             case [way, "events", mrid, "blocks"] if way in ways:
-                for event in ways[way]:
+                for event in ways[way].events:
                     if event.mrid == mrid:
                         return _blocks(request, event)
         return None
@@ -254,9 +145,11 @@ class Utility:
         now = self.sim.now() + (self.assigned_clock_offset if program.assigned else 0)
         listed = [
             each
-            for each in sorted(events, key=lambda each: (each.start, -each.created))
-            if each.start - _PUBLISHED_AHEAD < now < each.start + each.duration + _KEPT_AFTER
+            for each in sorted(events, key=self.order)
+            if -self.published_ahead < now - each.start < each.duration + self.kept_after
         ]
+        if self.supersedes_early:
+            listed = [_as_superseded(each, listed) for each in listed]
         name = _EVENTS[program.kind]
         return page(request, f"{name}List", listed, lambda e: _event(name, request.path, e, now))
 
@@ -283,6 +176,16 @@ class Utility:
         return [element("FunctionSetAssignments", *content, href="/sig/edev/1/fsa/1")]
 
 
+def _as_superseded(event: Event, others: list[Event]) -> Event:
+    overlapped = any(
+        other.created > event.created
+        and -other.duration < other.start - event.start < event.duration
+        for other in others
+        if not other.status
+    )
+    return replace(event, status=event.status or 4) if overlapped else event
+
+
 def _asking(required: int) -> dict[str, str]:
     return {"replyTo": "/sig/rsp", "responseRequired": f"{required:02X}"} if required else {}
 
@@ -292,7 +195,14 @@ def _program(program: Program) -> str:
     events = element(f"{_EVENTS[program.kind]}ListLink", href=f"{href}/events")
     match program.kind:
         case "TariffProfile":
-            money = fields(currency=program.currency, pricePowerOfTenMultiplier=-6)
+            money = fields(
+                currency=program.currency,
+                dateEffective=program.effective,
+                localPrice=None
+                if program.local_price is None
+                else str(program.local_price).lower(),
+                pricePowerOfTenMultiplier=-6,
+            )
             rates = element("RateComponentListLink", href=f"{href}/rates")
             content = money + primacy + rates + fields(serviceCategoryKind=0)
         case "MessagingProgram":
@@ -304,28 +214,35 @@ def _program(program: Program) -> str:
     return element(program.kind, identity, content, href=href)
 
 
-def _rate(program: Program, way: str) -> str:
-    href = f"/sig/{program.number}/{way}"
+def _rate(program: Program, component: Component) -> str:
+    href = f"/sig/{program.number}/{component.name}"
+    prefix = {"import": "A", "export": "E"}.get(component.name) or f"C{component.name:0>8}"
+    low, high = (
+        (fields(multiplier=0, unit=38, value=watts) for watts in component.flow_rates)
+        if component.flow_rates
+        else (None, None)
+    )
     return element(
         "RateComponent",
-        fields(mRID=f"{'E' if way == 'export' else 'A'}{program.number:031X}"),
+        fields(mRID=f"{prefix}{program.number:0{32 - len(prefix)}X}"),
+        fields(flowRateEndLimit=high, flowRateStartLimit=low),
         element("ReadingTypeLink", href=f"{href}/type"),
-        fields(roleFlags="0002"),
+        fields(roleFlags=f"{component.roles:04X}"),
         element("TimeTariffIntervalListLink", href=f"{href}/events"),
         href=href,
     )
 
 
-def _reading_type(href: str, program: Program, way: str, events: list[Event]) -> str:
+def _reading_type(href: str, program: Program, component: Component) -> str:
     content = fields(
         accumulationBehaviour=4,
         commodity=1,
-        flowDirection=19 if way == "export" else 1,
+        flowDirection=component.flow,
         kind=12,
-        numberOfConsumptionBlocks=max((len(each.blocks) for each in events), default=1),
+        numberOfConsumptionBlocks=max((len(each.blocks) for each in component.events), default=1),
         powerOfTenMultiplier=3,
         tieredConsumptionBlocks=str(program.tiered_blocks).lower(),
-        uom=72,
+        uom=component.uom,
     )
     return element("ReadingType", content, href=href)
 

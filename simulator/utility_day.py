@@ -36,7 +36,7 @@ def add_day_of_signals(sim: Simulator, utc_offset: float = 0) -> Utility:
             tariff.price(
                 midnight + start * _HOUR, (end - start) * _HOUR, price, tier=tier, name=name
             )
-        tariff.price(midnight, _DAY, 0.05, export=True, name="Feed-in")
+        tariff.price(midnight, _DAY, -0.05, export=True, name="Feed-in")
         evening, noon = midnight + 18 * _HOUR, midnight + 11 * _HOUR
         asks: dict[str, Any] = {"response_required": _ALL_RESPONSES, "randomize_start": 120}
         savings.load_control(evening, 2 * _HOUR, name="Evening peak", duty_cycle=50, **asks)

@@ -35,7 +35,7 @@ async def test_a_flat_rate_for_ever_has_no_next_change(tariff, home):
     tariff.price(T0 - HOUR, 2**32 - 1, 0.113)
     tariff.price(T0 - HOUR, 2**32 - 1, -0.02, export=True)
     state = await home.start()
-    assert (price(state), price(state, "export")) == (0.113, -0.02)
+    assert (price(state), price(state, "export")) == (0.113, 0.02)
     assert state.tariffs["import"].next_change is None
 
 

@@ -197,6 +197,8 @@ class Board:
         def unread(event: Event) -> bool:
             if horizon is not None and self.context.clock(event).ours(event.start) >= horizon:
                 return True
+            if event.program in listing.unread:
+                return True
             return any(lane.partition("/")[0] in listing.stale for lane in event.lanes)
 
         ledger.update(listing.records, sources, math.floor(now), unread)

@@ -25,7 +25,7 @@ from .assignments import (
     poll_rate,
 )
 from .board import Board
-from .programs import get_events, get_programs
+from .programs import EventReader, get_programs, is_confined
 from .resources import bounded, required
 from .responses import Response
 from .tariffs import Tariffs
@@ -52,7 +52,13 @@ class Client:
         self._board = board
         self._survey: Survey | None = None
         self._assignments: Assignments | None = None
-        self._tariffs = Tariffs(board.context)
+        self._tariffs = Tariffs(meter.connection, board.context)
+        self._readers: dict[FunctionSet, EventReader | Tariffs] = {
+            each: EventReader(meter.connection, board.context, each)
+            for each in FunctionSet
+            if each is not FunctionSet.PRICING
+        }
+        self._readers[FunctionSet.PRICING] = self._tariffs
         self._discovery = Job("assignments")
         self._times: dict[str, Job] = {}
         self._borrowed_offset: float | None = None
@@ -85,7 +91,7 @@ class Client:
                     await work()
                 except Sep2Error as err:
                     job.failed(time.time(), err)
-                    if isinstance(err, LinkError):
+                    if isinstance(err, LinkError) and not is_confined(err):
                         return time.time() + _BREATHER
                 changed()
         if self.lacks_site and (asked := self._discovery.succeeded) and not self._discovery.error:
@@ -192,18 +198,16 @@ class Client:
             return
         for source in sources:
             # 9.2.3: no acting on events without the server's time. Showing a price is no act.
-            if source.clock and self._times[source.clock].succeeded is None:
-                self._board.jobs[function_set].due = self._times[source.clock].due
+            clock = self._times.get(source.clock)
+            if clock and clock.succeeded is None and function_set in _DIRECT_CONTROL:
+                self._board.jobs[function_set].due = clock.due
                 return
             if not source.clock and function_set in _DIRECT_CONTROL:
                 raise ProtocolError("the server has no Time to run its events by")
         began = time.time()
         try:
             listing = await get_programs(connection, function_set, sources)
-            if function_set is FunctionSet.PRICING:
-                await self._tariffs.read(connection, listing, math.floor(began))
-            else:
-                await get_events(connection, function_set, listing)
+            await self._readers[function_set].read(listing, math.floor(began))
         except NotFoundError:
             # 8.5.3.1: what is gone may have moved.
             self._discovery.due = min(self._discovery.due, time.time() + 10)

@@ -164,7 +164,8 @@ class Ledger:
             self.records[event.key] = fresh
             return
         old = known.event
-        event = replace(event, seen=old.seen, fixed=old.fixed)
+        # The clock that it was first seen by may have been ahead.
+        event = replace(event, seen=min(old.seen, their_now), fixed=old.fixed)
         garbled = fresh.unreadable and known.gone is None
         if old.ending and (garbled or (event.ending and old.has_ended(their_now))):
             event = replace(event, ending=old.ending, ended=old.ended)

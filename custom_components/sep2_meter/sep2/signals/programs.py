@@ -1,25 +1,38 @@
 """Walks the programs of a function set down to their events."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from ..channels import Direction
-from ..connection import Connection, Page
-from ..errors import NotFoundError, ProtocolError, RefusedError
+from ..connection import Connection
+from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..xml import Node
 from . import resources
 from .assignments import DEFAULT_POLL_RATE, PROGRAM_ELEMENTS, FunctionSet, Source, poll_rate
-from .records import Record
+from .clock import Clock
+from .event_lists import Bookmark, EventList, Excerpt
+from .records import Context, Record
 from .resources import Program
 
 type _Reader = Callable[[Node, Program], Record]
 
 _MOST_PROGRAMS = 50  # 8.8.3 asks for 6
+# An old price is overridden by a newer one. An old limit may hold whatever has come since.
+_FIRST_SEARCH_FOR_PRICES, _FIRST_SEARCH = 8, 120
 _EVENTS: dict[FunctionSet, tuple[str, _Reader]] = {
     FunctionSet.DER: ("DERControl", resources.read_der_control),
     FunctionSet.DEMAND_RESPONSE: ("EndDeviceControl", resources.read_end_device_control),
     FunctionSet.MESSAGING: ("TextMessage", resources.read_text_message),
+    FunctionSet.PRICING: ("TimeTariffInterval", resources.read_time_tariff_interval),
 }
+
+
+def is_confined(error: Sep2Error) -> bool:
+    """Whether an error is one resource's, and says nothing of the others."""
+    return isinstance(error, ProtocolError) or (
+        isinstance(error, RefusedError) and error.status is not None
+    )
 
 
 @dataclass
@@ -34,20 +47,20 @@ class Listing:
     """Seconds after which to come back for what is still missing."""
     horizon: int | None = None
     """From when on there may be events that were not read, on our clock."""
+    unread: set[str] = field(default_factory=set)
+    """The programs that could not be read this time."""
     stale: set[Direction] = field(default_factory=set)
     """The directions whose prices could not be read this time."""
     unknown: set[Direction] = field(default_factory=set)
     """Those of them for which the last reading won't do, as it lacks a part."""
 
-    async def add_events(
-        self, connection: Connection, parent: Node, item: str, program: Program, read: _Reader
-    ) -> list[tuple[Node, Record]]:
-        """GET the events that a resource links to."""
-        if page := await _get_events(connection, parent, item):
-            if page.node.attr("pollRate"):
-                self.poll_rate = min(self.poll_rate, poll_rate(page.node))
-            return self.add(page.items, program, read)
-        return []
+    def come_back(self, seconds: int) -> None:
+        """Ask for the next poll within so many seconds."""
+        self.again = min(self.again or seconds, seconds)
+
+    def end_at(self, horizon: int) -> None:
+        """Note that events from this time on were left out."""
+        self.horizon = min(self.horizon or horizon, horizon)
 
     def add(
         self, nodes: Iterable[Node], program: Program, read: _Reader
@@ -61,19 +74,6 @@ class Listing:
                 self.problems.append(f"a {node.name} can't be answered: {record.reply.problem}")
             self.records.append(record)
         return found
-
-
-async def get_linked(connection: Connection, parent: Node, item: str, link: str) -> Page | None:
-    """GET a linked list. Some servers have no resource for one that they call empty."""
-    child = parent.child(link)
-    if not (child and child.href):
-        return None
-    try:
-        return await connection.get_all(child.href, item)
-    except NotFoundError:
-        if child.attr("all") == "0":
-            return None
-        raise
 
 
 async def get_programs(
@@ -98,25 +98,69 @@ async def get_programs(
     return listing
 
 
-async def get_events(connection: Connection, function_set: FunctionSet, listing: Listing) -> None:
-    """Add the events and default controls of a listing's programs, prices aside."""
-    item, read = _EVENTS[function_set]
-    for node, program in listing.programs:
-        await listing.add_events(connection, node, item, program, read)
-        if href := node.link("DefaultDERControlLink"):
+class EventReader:
+    """Reads one function set's events, and keeps its place in the long lists."""
+
+    def __init__(self, connection: Connection, context: Context, function_set: FunctionSet) -> None:
+        self._connection, self._context, self._function_set = connection, context, function_set
+        self._item, self._read = _EVENTS[function_set]
+        self._marks: defaultdict[str, Bookmark] = defaultdict(Bookmark)
+
+    async def read(self, listing: Listing, now: int) -> None:
+        """Add the events and default controls of a listing's programs."""
+        for node, program in listing.programs:
             try:
-                default = await connection.get(href, "DefaultDERControl")
-            except NotFoundError:
-                continue
-            listing.add([default], program, resources.read_default_der_control)
+                await self.add_events(listing, node, program, now)
+            except Sep2Error as err:
+                # Any program may overrule another's events, but not another's messages.
+                if self._function_set is not FunctionSet.MESSAGING or not is_confined(err):
+                    raise
+                listing.unread.add(program.key)
+                if len(listing.unread) == len(listing.programs):
+                    raise
+                listing.problems.append(f"a program can't be read: {err}")
+            if href := node.link("DefaultDERControlLink"):
+                try:
+                    default = await self._connection.get(href, "DefaultDERControl")
+                except NotFoundError:
+                    continue
+                listing.add([default], program, resources.read_default_der_control)
 
-
-async def _get_events(connection: Connection, parent: Node, item: str) -> Page | None:
-    whole, active = f"{item}ListLink", f"Active{item}ListLink"
-    if parent.link(whole):
+    async def add_events(
+        self, listing: Listing, parent: Node, program: Program, now: int
+    ) -> list[tuple[Node, Record]]:
+        """GET the events that a resource links to."""
+        clock = self._context.clocks.get(program.clock, Clock())
+        whole, active = f"{self._item}ListLink", f"Active{self._item}ListLink"
         try:
-            return await get_linked(connection, parent, item, whole)
+            link = whole if parent.link(whole) else active
+            found = await self._get(parent.child(link), clock.theirs(now))
         except NotFoundError:
-            if not parent.link(active):
+            if not (parent.link(whole) and parent.link(active)):
                 raise
-    return await get_linked(connection, parent, item, active)
+            found = await self._get(parent.child(active), clock.theirs(now))
+        if found is None:
+            return []
+        if found.node.attr("pollRate"):
+            listing.poll_rate = min(listing.poll_rate, poll_rate(found.node))
+        if found.horizon is not None:
+            listing.end_at(clock.ours(found.horizon))
+        return listing.add(found.items, program, self._read)
+
+    async def _get(self, link: Node | None, their_now: int) -> Excerpt | None:
+        if not (link and link.href):
+            return None
+        prices = self._function_set is FunctionSet.PRICING
+        mark = self._marks[link.href]
+        try:
+            return await EventList(self._connection, link.href, self._item).read(
+                their_now, mark, _FIRST_SEARCH_FOR_PRICES if prices else _FIRST_SEARCH
+            )
+        except NotFoundError:
+            # Some servers have no resource for a list that they call empty.
+            if link.attr("all") == "0":
+                return None
+            raise
+        finally:
+            if mark == Bookmark():
+                del self._marks[link.href]

@@ -42,6 +42,11 @@ class Record:
         return self.problem is not None
 
     @property
+    def withdrawn(self) -> bool:
+        """Whether it is over. One that is called superseded may yet run until its successor."""
+        return self.event.ending not in (None, Ending.SUPERSEDED)
+
+    @property
     def opted_out(self) -> bool:
         """Whether the user's last choice was to stay out."""
         return len(self.choices) % 2 == 1

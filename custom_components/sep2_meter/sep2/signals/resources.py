@@ -193,6 +193,17 @@ def read_text_message(node: Node, program: Program) -> Record:
     return with_terms(record, (record.event.key,), lambda: terms)
 
 
+def read_time_tariff_interval(node: Node, program: Program) -> Record:
+    """Read a tariff's interval (10.5). Its lanes and prices come from other resources."""
+    record = read_event(node, program, "PriceResponse")
+    event = record.event
+    # 10.2.3.2.1: randomisation is for the appliance. The bill changes on the second.
+    record.event = replace(
+        event, key=f"{program.key}/{event.key}", randomize_start=0, randomize_duration=0
+    )
+    return with_terms(record, (), lambda: {"tier": bounded(node, "touTier", 0, 255) or None})
+
+
 def _reply(node: Node, element: str, place: str) -> Reply:
     """An event that can't be answered still holds. With no usable mRID, its `place` names it."""
     mrid = (node.text("mRID") or "").upper()
