@@ -97,6 +97,23 @@ oldest_env() {
     'from importlib.metadata import version; print(version("homeassistant"))')"
 }
 
+# An IEEE 2030.5 server that others wrote. Its libraries are too old for Python 3.14.
+gridappsd_env() (
+  local env=$cache/gridappsd wanted python
+  exec 9>"$env.lock"
+  if has flock; then flock 9; fi
+  wanted=$(cksum <requirements_test_server.txt)
+  [[ -x $env/bin/python && $(cat "$env/ready" 2>/dev/null) == "$wanted" ]] && return
+  echo "Installing gridappsd-2030-5 into $env" >&2
+  python_3_11() { uv python find --no-project --system 3.11 2>/dev/null; }
+  python_3_11 >/dev/null || uv python install --no-bin 3.11 >/dev/null 2>&1 ||
+    system_packages python3.11 || true
+  python=$(python_3_11) || { echo "Install Python 3.11, then run this again." >&2; return 1; }
+  uv venv --quiet --clear --python "$python" "$env" &&
+    uv pip install --quiet --python "$env" --no-deps -r requirements_test_server.txt &&
+    echo "$wanted" >"$env/ready"
+)
+
 # In a user namespace, a program may make network namespaces without being root.
 exec_with_namespaces() {
   local as_owner=(unshare --user --map-current-user --keep-caps)

@@ -12,6 +12,8 @@ from simulator import RIVA, Home, Simulator
 from simulator.warp import Clock, watch_recorder
 
 SHARED = Path(__file__).parents[2] / "shared"
+# These make up the bodies that they post.
+RAW_POSTS = ("tests/simulator/", "tests/sep2/test_connection.py")
 
 logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 watch_recorder()
@@ -56,6 +58,25 @@ def loopback_only(socket_enabled):
     pytest_socket.socket_allow_hosts(
         ["127.0.0.1", "127.0.0.2", "127.0.0.3", "::1"], allow_unix_socket=True
     )
+
+
+@pytest.fixture(autouse=True)
+def sent_documents(request):
+    """Every document that reaches a simulator must pass the schemas and envoy's parser."""
+    sent, answer = set(), Simulator.answer
+
+    def note(sim, message):
+        if message.body:
+            sent.add(message.body)
+        return answer(sim, message)
+
+    with patch.object(Simulator, "answer", note):
+        yield sent
+    if sent and not request.node.nodeid.startswith(RAW_POSTS):
+        from .documents import assert_acceptable  # Slow to import, and few tests post.
+
+        for body in sent:
+            assert_acceptable(body)
 
 
 @pytest.fixture

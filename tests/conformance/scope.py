@@ -1,0 +1,35 @@
+"""What the procedures ask for and the integration doesn't do.
+
+A step or check that needs one of these is left out, and the outcome names it. To hold the
+integration to one, delete its rows, and add its checks and its resources.
+"""
+
+from fnmatch import fnmatchcase
+
+REGISTRATION, MIRRORING = "registration", "mirroring"
+DER_INFORMATION, SUBSCRIPTIONS = "DER information", "subscriptions"
+RAMP_RATES, STORAGE_TARGETS = "ramp rates", "storage targets"
+
+# By a request, the type of a check, or the name of an action's parameter.
+_NOT_DONE = {
+    "POST /edev": REGISTRATION,
+    "PUT /edev/1/cp": REGISTRATION,
+    "GET /edev/1/rg": REGISTRATION,
+    "end-device-contents": REGISTRATION,
+    "* /mup*": MIRRORING,
+    "readings-*": MIRRORING,
+    "GET /edev/1/der": DER_INFORMATION,
+    "PUT /edev/1/der/*": DER_INFORMATION,
+    "der-*-contents": DER_INFORMATION,
+    "POST /edev/*/sub": SUBSCRIPTIONS,
+    "subscription-contents": SUBSCRIPTIONS,
+    "all-notifications-transmitted": SUBSCRIPTIONS,
+    "ramp_time_seconds": RAMP_RATES,
+    "opModStorageTargetW": STORAGE_TARGETS,
+}
+FEATURES = set(_NOT_DONE.values())
+
+
+def missing_for(need):
+    """The feature that is missing for something, if any."""
+    return next((name for pattern, name in _NOT_DONE.items() if fnmatchcase(need, pattern)), None)

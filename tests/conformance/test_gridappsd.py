@@ -1,0 +1,61 @@
+"""Against a server that others wrote, in a process of its own and so in real time."""
+
+import asyncio
+import os
+import time
+from pathlib import Path
+
+import pytest
+from homeassistant.helpers.entity_component import async_update_entity
+
+from simulator.messages import fields
+from tests.helpers import entity_id, repairs, state
+
+from .gridappsd import HOST, Gridappsd
+from .household import add_server
+
+
+@pytest.fixture
+def start_time():
+    return time.time()
+
+
+@pytest.fixture
+async def server(clock, tmp_path_factory):
+    caches = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    environment = Path(os.environ.get("SEP2_CACHE") or Path(caches, "sep2_meter"), "gridappsd")
+    if not (environment / "ready").exists():
+        pytest.skip("gridappsd-2030-5 is not installed: run script/test")
+    server = Gridappsd(environment / "bin/python", tmp_path_factory.mktemp("gridappsd"))
+    with clock.real():
+        async with server.running():
+            yield server
+
+
+async def test_its_controls_reach_the_entities(server, integration, hass, clock, caplog):
+    entry = await add_server(hass, HOST, server.port, server.identities["home"])
+
+    def shown():
+        limit = state(hass, entry, "injection_limit_percent")
+        connection = state(hass, entry, "der_connect", "binary_sensor")
+        return limit and connection and (float(limit.state), connection.state)
+
+    async def change_from(before):
+        async with asyncio.timeout(60):
+            while (now := shown()) == before:  # noqa: ASYNC110
+                await asyncio.sleep(0.05)
+        return now, time.time()
+
+    assert (await change_from(None))[0] == (80, "on")
+
+    start = int(time.time()) + 6
+    await server.add_control(1, start, 3, fields(opModMaxLimW=2500))
+    await server.add_control(2, start + 3, 3, fields(opModConnect="false", opModMaxLimW=0))
+    # It asks to be read every 15 minutes.
+    await async_update_entity(hass, entity_id(hass, entry, "injection_limit_percent"))
+    before = (80, "on")
+    for wanted, second in (((25, "on"), 0), ((0, "off"), 3), ((80, "on"), 6)):
+        before, when = await change_from(before)
+        assert (before, when - start) == (wanted, pytest.approx(second, abs=2))
+    assert repairs(hass) == {}
+    assert [each.message for each in caplog.records if each.levelname == "ERROR"] == []
