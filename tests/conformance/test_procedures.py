@@ -80,7 +80,8 @@ async def play(hass, sim, name):
         run.begin()
 
     waits = sum(s.event.parameters.get("duration_seconds", 0) for s in procedure.steps.values())
-    give_up = time.time() + waits + 1800 + 60 * len(procedure.steps)
+    slowest_poll = max(run.site.poll_rates.values())
+    give_up = time.time() + waits + 1800 + slowest_poll + 60 * len(procedure.steps)
     while True:
         witness.look(hass, entry)
         if run.over or time.time() > give_up:
