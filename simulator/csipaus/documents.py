@@ -11,6 +11,7 @@ CONTROL_RESPONSES = f"{SITE}/rsps/site_control/rsp"
 PRICE_RESPONSES = f"{SITE}/rsps/tariff_generated_rates/rsp"
 
 _FLAGS = ("opModConnect", "opModEnergize")
+_PER_CENT = ("opModFixedW",)
 _POWERS = ("opModImpLimW", "opModExpLimW", "opModGenLimW", "opModLoadLimW", "opModStorageTargetW")
 _AUSTRALIAN_DOLLAR = 36
 
@@ -136,5 +137,6 @@ def _modes(modes: Modes, least_multiplier: int) -> str:
     return element(
         "DERControlBase",
         *(element(name, str(modes[name]).lower()) for name in _FLAGS if name in modes),
+        *(element(name, round(modes[name] * 100)) for name in _PER_CENT if name in modes),
         *(element(f"csipaus:{name}", power(modes[name])) for name in _POWERS if name in modes),
     )

@@ -33,7 +33,7 @@ class Event:
 
 @dataclass(eq=False, kw_only=True)
 class Control(Event):
-    """A DERControl, with its modes in W or as flags."""
+    """A DERControl, with its modes in W, in per cent or as flags."""
 
     modes: Modes
     multiplier: int = 0

@@ -10,6 +10,7 @@ _LIMITS = {
     "export_limit": "opModExpLimW",
     "generation_limit": "opModGenLimW",
     "load_limit": "opModLoadLimW",
+    "power_target_percent": "opModFixedW",
 }
 _WATT_HOURS, _FORWARD, _REVERSE = 72, 1, 19
 # In seconds: what a poll may take, and how far the two clocks may be apart.
@@ -23,7 +24,6 @@ class Witness:
         self._run = run
         self._versions = []
         self._cut_off = self._back = 0
-        self.looks = 0
         run.on_change = self._note
         self._note()
 
@@ -42,7 +42,6 @@ class Witness:
         late = max((each.randomize_start or 0 for each in run.site.controls), default=0)
         moments = (now + _CLOCK, now - _CLOCK, now - _CLOCK - late)
         meant = [_meant(site, when) for _, site in self._versions for when in moments]
-        self.looks += 1
         for key in meant[0]:
             shown, allowed = _shown(hass, entry, key), {each[key] for each in meant}
             if shown not in allowed and key not in run.failures:

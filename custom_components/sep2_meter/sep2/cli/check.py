@@ -1,4 +1,4 @@
-"""`sep2 check`: goes step by step towards a reading, and names the first step that fails."""
+"""`sep2 check`: goes step by step towards a reading or a signal, and names what fails first."""
 
 import asyncio
 import os
@@ -12,13 +12,16 @@ from ..address import Address
 from ..connection import Connection
 from ..errors import ProtocolError, RefusedError, Sep2Error, StrainError, UnreachableError
 from ..meter import Meter
-from ..survey import get_capability, get_usage_points
+from ..signals import Registration
+from ..survey import Survey, get_capability, get_usage_points
 from ..transport import Endpoint
 from ..xml import Node
 from .failures import PAUSE_OTHERS, Code, CommandError, cure_for
-from .read import MAIN_KEYS, choose, in_a_line, take_sample
+from .offer import Offer, SilentConnection, read_offer
+from .read import MAIN_KEYS, choose, has_only_signals, in_a_line, take_sample
 from .retry import twice
-from .terminal import grouped, say
+from .signals import offered_names
+from .terminal import grouped, say, warn
 
 _RENEW_WITHIN = timedelta(days=90)
 _NOT_THERE = (
@@ -43,7 +46,7 @@ async def check(endpoint: Endpoint) -> None:
         await _knock(endpoint.address)
     _passed("network", f"{endpoint.address} takes connections")
 
-    async with Connection(endpoint) as connection:
+    async with SilentConnection(endpoint) as connection:
         with _step("TLS", UnreachableError, Code.TLS, _NO_HANDSHAKE):
             first = await _greet(connection)
         _passed("TLS", f"the meter has LFDI {grouped(connection.meter_lfdi or '')}")
@@ -56,8 +59,33 @@ async def check(endpoint: Endpoint) -> None:
         _passed("enrolment", "the meter accepts the certificate")
 
         with _step("metering", RefusedError, Code.ENROLMENT, enrol):
-            found = await _measure(Meter(connection))
+            meter = Meter(connection)
+            survey = await meter.survey()
+            only_signals = has_only_signals(survey)
+            found = "the server has no readings" if only_signals else await _measure(meter, survey)
         _passed("metering", found)
+
+        if only_signals:
+            _list_signals(await read_offer(connection, meter, survey))
+
+
+def _list_signals(offer: Offer) -> None:
+    if offer.failure:
+        raise _failed("signals", offer.failure.code, str(offer.failure))
+    names = offered_names(offer)
+    if not names and offer.registration is not Registration.REGISTERED:
+        # So is a meter that is starting up, or whose utility has not switched its readings on.
+        reason = "the device offers neither readings nor signals. Try again, or ask your utility."
+        raise _failed("signals", Code.METERING, reason)
+    _passed("signals", ", ".join(names) or "your site is registered, and has none at present")
+    for problem in offer.problems:
+        warn(problem)
+
+
+def _failed(step: str, code: Code, reason: str) -> CommandError:
+    say(f"FAILED  {step}")
+    reason = reason.replace(", or run `sep2 check`", ", and try again")
+    return CommandError(code, f"{step} failed: {reason}")
 
 
 def _passed(step: str, detail: str) -> None:
@@ -70,10 +98,8 @@ def _step(step: str, usual: type[Sep2Error], code: Code, cure: str) -> Iterator[
     try:
         yield
     except Sep2Error as err:
-        say(f"FAILED  {step}")
         code, cure = (code, cure) if isinstance(err, usual) else cure_for(err)
-        cure = cure.replace(", or run `sep2 check`", ", and try again")
-        raise CommandError(code, f"{step} failed: {err}. {cure}") from None
+        raise _failed(step, code, f"{err}. {cure}") from None
 
 
 async def _knock(address: Address) -> None:
@@ -108,8 +134,7 @@ async def _enter(connection: Connection, capability: Node) -> None:
         return  # We were let in. The next step meets the same reply, and names it.
 
 
-async def _measure(meter: Meter) -> str:
-    survey = await meter.survey()
+async def _measure(meter: Meter, survey: Survey) -> str:
     sample = await take_sample(meter, survey, choose(survey, ())[: len(MAIN_KEYS)])
     if sample.error:
         raise sample.error

@@ -12,7 +12,7 @@ import click
 from ..address import DEFAULT_PORT, Address, is_path
 from ..errors import AddressError
 from ..transport import Endpoint
-from . import capture, check, discover, identity, read
+from . import capture, check, discover, identity, read, signals
 from .files import PASSPHRASE_VARIABLE, read_identity, read_root
 from .terminal import say
 from .version import version
@@ -190,12 +190,29 @@ def _read(
     return read.read(endpoint, only, as_json=as_json)
 
 
+@_sep2.command("signals", epilog=_ONE_AT_A_TIME)
+@_at_a_meter
+@click.option(
+    "--flip-export",
+    is_flag=True,
+    help="For a server whose positive export price is a payment to you, and not a charge.",
+)
+@_json_option
+def _signals(endpoint: Endpoint, flip_export: bool, as_json: bool) -> Work:
+    """Print your utility's limits, prices, events and messages.
+
+    It only reads: the utility is sent no response.
+    """
+    return signals.signals(endpoint, flip_export=flip_export, as_json=as_json)
+
+
 @_sep2.command("check", epilog=_ONE_AT_A_TIME)
 @_at_a_meter
 def _check(endpoint: Endpoint) -> Work:
     """Find out why a meter can't be read, and what to do.
 
     Tries the network, TLS, enrolment and metering in turn, and stops at the first that fails.
+    Of a utility's server that has no readings, it lists the signals.
     """
     return check.check(endpoint)
 

@@ -11,6 +11,7 @@ from ..connection import Connection
 from ..errors import ChangedError, ProtocolError, StrainError, UnreachableError
 from ..meter import Meter
 from ..resources import Device
+from ..signals.assignments import may_have_signals
 from ..survey import Survey
 from ..transport import Endpoint
 from .failures import Code, CommandError
@@ -82,10 +83,21 @@ async def watch(endpoint: Endpoint, keys: Sequence[str], interval: int, *, as_js
             await asyncio.sleep(max(began + wait - loop.time(), interval / 2))
 
 
+def has_only_signals(survey: Survey) -> bool:
+    """Whether it is a server that meters nothing, and not a meter whose readings fail."""
+    empty = all(each.readings == frozenset() for each in survey.listings.values())
+    return (
+        not survey.channels and (survey.complete or empty) and may_have_signals(survey.capability)
+    )
+
+
 def choose(survey: Survey, keys: Sequence[str]) -> list[Channel]:
     """The named channels, or all with the main ones first."""
     offered = [key for key in MAIN_KEYS if key in survey.channels]
     offered += sorted(survey.channels.keys() - MAIN_KEYS)
+    if has_only_signals(survey):
+        cure = "`sep2 signals` shows the limits, prices and events that it has."
+        raise CommandError(Code.METERING, f"the server offers no readings. {cure}")
     if not offered:
         raise ProtocolError("the device offers no readings")
     if missing := [key for key in keys if key not in offered]:

@@ -1,0 +1,92 @@
+"""Reads once what a utility's server offers, and tells the server nothing."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..connection import Connection
+from ..errors import LinkError, RefusedError
+from ..meter import Meter
+from ..signals import Board, Client, Control, Limit, Registration, State
+from ..survey import Survey
+from ..transport import Endpoint
+from .failures import Code, CommandError, cure_for
+from .terminal import grouped
+
+# The client breaks a poll off after a failure, and fetches many prices a batch at a time.
+_SOON_SECONDS = 5
+_MOST_POLLS = 12
+_NO_SITE = {
+    Registration.NO_SITE: "the server accepts the certificate, but has no site for it",
+    Registration.AGGREGATOR: "the server lists other sites for the certificate, as an aggregator's",
+}
+
+
+class SilentConnection(Connection):
+    """Posts nothing. The responses to events are for the home's own client to give."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        super().__init__(endpoint, self._note)
+        self.link_error: LinkError | None = None
+        """What became of the last request, if the server didn't serve it."""
+
+    async def post(self, href: str, body: bytes, **_: object) -> None:
+        """Drop a document."""
+
+    def _note(self, error: LinkError | None) -> None:
+        self.link_error = error
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """A server's signals at one moment."""
+
+    time: float
+    offered: frozenset[str]
+    state: State
+    limits: Mapping[Control, tuple[Limit, ...]] | None
+    registration: Registration | None
+    problems: tuple[str, ...]
+    failure: CommandError | None
+    """Set where some kind of signal could not be read at all."""
+
+
+async def read_offer(
+    connection: SilentConnection, meter: Meter, survey: Survey, *, flip_export: bool = False
+) -> Offer:
+    """Poll until nothing more is about to be read."""
+    lfdi = connection.endpoint.identity.lfdi
+    board = Board(lfdi, flip_export=flip_export)
+    client = Client(meter, board)
+    for _ in range(_MOST_POLLS):
+        pause = await client.poll(survey) - time.time()
+        # A refusal may be of one list alone, so the others are still worth asking for.
+        lost = connection.link_error and not isinstance(connection.link_error, RefusedError)
+        if lost or pause > _SOON_SECONDS:
+            break
+        await asyncio.sleep(max(pause, 0))
+
+    problems = tuple(client.diagnostics()["errors"])
+    failure = None
+    if unread := [job.name for job in board.jobs.values() if job.succeeded is None]:
+        what = "the signals" if len(unread) == len(board.jobs) else f"the {' or '.join(unread)}"
+        failure = _unread(what, problems, connection.link_error if lost else None)
+    elif client.lacks_site and client.registration:
+        cure = f"Ask your utility to register {grouped(lfdi)} for your own site."
+        failure = CommandError(Code.ENROLMENT, f"{_NO_SITE[client.registration]}. {cure}")
+    now = time.time()
+    return Offer(
+        time=now,
+        offered=frozenset(board.offered),
+        state=board.advance(now),
+        limits=board.limits(now),
+        registration=client.registration,
+        problems=problems,
+        failure=failure,
+    )
+
+
+def _unread(what: str, problems: tuple[str, ...], lost: LinkError | None) -> CommandError:
+    code, cure = cure_for(lost) if lost else (Code.METERING, "If this lasts, ask your utility.")
+    return CommandError(code, f"can't read {what}: {lost or '; '.join(problems)}. {cure}")
