@@ -34,4 +34,7 @@ def assert_acceptable(body):
     else:
         schema(2018).assertValid(root)
         _csip_aus().assertValid(root)
-    getattr(response, name).from_xml(body)
+    parsed = getattr(response, name).from_xml(body)
+    # The parser passes over an element that it doesn't expect.
+    for field in ("createdDateTime", "endDeviceLFDI", "status", "subject"):
+        assert f"{getattr(parsed, field)}" == root.findtext(f"{{*}}{field}"), field

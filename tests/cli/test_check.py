@@ -5,6 +5,7 @@ import socket
 import pytest
 
 from custom_components.sep2_meter.sep2 import Address, Connection, Endpoint
+from custom_components.sep2_meter.sep2.cli.check import check
 from simulator import MINIMAL, NO_METERING, RICH, RIVA
 from tests.certificates import make_identity
 
@@ -35,6 +36,14 @@ async def test_a_certificate_near_its_end(sep2, at, folder):
     identity = make_identity(ends=30)
     (folder / "id.pem").write_text(identity.certificate_pem + identity.private_key_pem)
     assert "enrol a new one now" in (await sep2("check", *at, "--cert", "id.pem")).out
+
+
+async def test_a_url_without_a_port_is_tried_on_both(sim, identity, capsys):
+    with socket.socket() as closed:
+        closed.bind((sim.host, 0))
+        address = Address(sim.host, closed.getsockname()[1], other_port=sim.port)
+        await check(Endpoint(address, identity))
+    assert f"{sim.host}:{sim.port} takes connections" in capsys.readouterr().out
 
 
 async def test_a_closed_port(sep2, at, sim):
@@ -73,14 +82,14 @@ async def test_a_web_server(sep2, identity):
 
     async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
         result = await sep2("check", f"127.0.0.1:{server.sockets[0].getsockname()[1]}")
-    assert stops_at(result, "TLS", 5, "does not speak", "sep2 discover")
+    assert stops_at(result, "TLS", 5, "speaks no TLS", "sep2 discover")
 
 
 async def test_another_meter(sep2, at):
     assert stops_at(await sep2("check", *at, "--meter-lfdi", "0" * 40), "TLS", 5, "another device")
 
 
-@pytest.mark.parametrize("refusal", ["alert", 401, 403, 404])
+@pytest.mark.parametrize("refusal", ["alert", 400, 401, 403, 404])
 async def test_not_enrolled(sep2, at, sim, identity, refusal):
     sim.accept_anyone, sim.refusal = False, refusal
     result = await sep2("check", *at)

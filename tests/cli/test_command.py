@@ -81,7 +81,7 @@ async def test_wrong_usage(sep2, identity, arguments, words):
 
 async def test_the_manual_has_every_command_option_and_exit_code(sep2):
     commands = re.findall(r"^  (\w+)  ", (await sep2()).out, re.MULTILINE)
-    assert commands == ["capture", "check", "discover", "identity", "read"]
+    assert commands == ["capture", "check", "discover", "identity", "read", "signals"]
     for command in commands:
         options = set(re.findall(r"--[a-z-]+", (await sep2(command, "--help")).out))
         assert [each for each in (f"sep2 {command}", *options) if each not in MANUAL] == []

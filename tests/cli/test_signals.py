@@ -9,6 +9,7 @@ import pytest
 from simulator import NO_METERING, RICH, RIVA
 from simulator.csipaus import Control, CsipAusServer
 from simulator.messages import page
+from simulator.tls import TlsSettings
 from simulator.utility import Utility, der_modes
 
 T0 = 1_800_000_000  # 2027-01-15 08:00 UTC
@@ -145,6 +146,20 @@ async def test_check_lists_what_is_offered(sep2, at, utility):
         ["ok", "metering", "the server has no readings"],
         ["ok", "signals", f"{limits}, price_import, price_export, demand_response, messaging"],
     ]
+
+
+@pytest.mark.parametrize("command", ["signals", "check"])
+@pytest.mark.parametrize(
+    "tls",
+    [
+        TlsSettings(ciphers="ECDHE-RSA-AES256-GCM-SHA384", rsa_bits=2048, hosts=("localhost",)),
+        TlsSettings(version="1.3"),
+    ],
+)
+async def test_a_server_with_a_web_servers_tls(sep2, sim, identity, utility, command, tls):
+    sim.set_tls(tls)
+    result = await sep2(command, f"https://localhost:{sim.port}/dcap")
+    assert (result.code, "export_limit" in result.out) == (0, True)
 
 
 async def test_a_registered_site_is_healthy_before_its_first_control(sep2, at, sim):

@@ -1,6 +1,7 @@
 """Against a server that others wrote, in a process of its own and so in real time."""
 
 import asyncio
+import json
 import os
 import time
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 from homeassistant.helpers.entity_component import async_update_entity
 
+from custom_components.sep2_meter.sep2.cli.commands import parse
 from simulator.messages import fields
 from tests.helpers import entity_id, repairs, state
 
@@ -59,3 +61,18 @@ async def test_its_controls_reach_the_entities(server, integration, hass, clock,
         assert (before, when - start) == (wanted, pytest.approx(second, abs=2))
     assert repairs(hass) == {}
     assert [each.message for each in caplog.records if each.levelname == "ERROR"] == []
+
+
+async def test_the_command_checks_it_and_prints_its_controls(server, tmp_path, capsys):
+    home, file = server.identities["home"], tmp_path / "home.pem"
+    file.write_text(home.certificate_pem + home.private_key_pem)
+    at = [f"{HOST}:{server.port}", "--cert", str(file)]
+    await server.add_control(1, int(time.time()) + 600, 60, fields(opModMaxLimW=2500))
+
+    await parse(["check", *at])
+    last = capsys.readouterr().out.splitlines()[-1]
+    assert last.split() == ["ok", "signals", "der_connect,", "injection_limit_percent"]
+
+    await parse(["signals", *at, "--json"])
+    limits = json.loads(capsys.readouterr().out)["limits"]["injection_limit_percent"]
+    assert [each["value"] for each in limits] == [80, 25, 80]

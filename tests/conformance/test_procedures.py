@@ -14,6 +14,7 @@ from cactus_test_definitions.client import get_test_procedure as get_procedure
 
 from custom_components.sep2_meter import sep2
 from custom_components.sep2_meter.const import DOMAIN
+from simulator import Response
 
 from .household import add_server
 from .runner import Run
@@ -99,6 +100,16 @@ async def test_a_procedure_ends_as_the_page_says(integration, hass, sim, name):
     assert run.failures == FAILURES.get(name, set())
     assert run.left_out == {each for each in FEATURES if each.lower() in reason.lower()}
     assert bool(reason) == bool(run.failures or run.left_out)
+
+
+async def test_a_limit_that_the_server_never_meant_fails_a_procedure(integration, hass, sim):
+    sim.faults.rewrite(lambda xml: xml.replace("opModExpLimW", "opModGenLimW"))
+    assert (await play(hass, sim, "GEN-03")).failures == {"export_limit", "generation_limit"}
+
+
+async def test_a_response_that_is_lost_fails_a_procedure(integration, hass, sim):
+    sim.faults.add(lambda request, serve: Response(201) if request.body else serve(request))
+    assert (await play(hass, sim, "ALL-18")).failures
 
 
 def test_the_page_lists_every_procedure_once():

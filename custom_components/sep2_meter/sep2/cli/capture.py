@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 from http import HTTPStatus
 from pathlib import Path
@@ -41,7 +42,9 @@ async def capture(endpoint: Endpoint, output: Path, *, pause: int, sets: int, li
             raise CommandError(code, f"stopped early: {err}. {cure}") from None
         finally:
             if crawl.replies:
-                create(output, _dump(endpoint, connection.meter_lfdi or "", crawl, ended))
+                # The replies are filed under the path that was given, on whichever port answered.
+                address = replace(endpoint.address, port=connection.endpoint.address.port)
+                create(output, _dump(replace(connection.endpoint, address=address), crawl, ended))
                 say(f"Wrote {len(crawl.replies)} replies to {output}.")
     if crawl.waiting:
         say(f"The capture reached its limit, and left out at least {crawl.waiting} more.")
@@ -61,8 +64,8 @@ async def _run_with_bar(crawl: Crawl) -> None:
         await crawl.run(progress)
 
 
-def _dump(endpoint: Endpoint, meter_lfdi: str, crawl: Crawl, ended: str) -> str:
-    client_lfdi = endpoint.identity.lfdi
+def _dump(endpoint: Endpoint, crawl: Crawl, ended: str) -> str:
+    meter_lfdi, client_lfdi = endpoint.meter_lfdi or "", endpoint.identity.lfdi
     bodies = (body for _, body in crawl.replies.values())
     hide = Anonymiser(endpoint.address, (meter_lfdi, client_lfdi), bodies)
     meta = {

@@ -5,6 +5,7 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from .. import limits
@@ -43,10 +44,10 @@ async def check(endpoint: Endpoint) -> None:
     _passed("certificate", f"LFDI {lfdi}, expires {identity.expires:%Y-%m-%d}{renew}")
 
     with _step("network", UnreachableError, Code.NETWORK, _NOT_THERE):
-        await _knock(endpoint.address)
-    _passed("network", f"{endpoint.address} takes connections")
+        address = await _open_port(endpoint.address)
+    _passed("network", f"{address} takes connections")
 
-    async with SilentConnection(endpoint) as connection:
+    async with SilentConnection(replace(endpoint, address=address)) as connection:
         with _step("TLS", UnreachableError, Code.TLS, _NO_HANDSHAKE):
             first = await _greet(connection)
         _passed("TLS", f"the meter has LFDI {grouped(connection.meter_lfdi or '')}")
@@ -100,6 +101,17 @@ def _step(step: str, usual: type[Sep2Error], code: Code, cure: str) -> Iterator[
     except Sep2Error as err:
         code, cure = (code, cure) if isinstance(err, usual) else cure_for(err)
         raise _failed(step, code, f"{err}. {cure}") from None
+
+
+async def _open_port(address: Address) -> Address:
+    """A URL that names no port may mean either of two."""
+    try:
+        await _knock(address)
+    except UnreachableError:
+        if address.other_port is None:
+            raise
+        return await _open_port(replace(address, port=address.other_port, other_port=None))
+    return address
 
 
 async def _knock(address: Address) -> None:
