@@ -9,8 +9,9 @@ from fnmatch import fnmatchcase
 REGISTRATION, MIRRORING = "registration", "mirroring"
 DER_INFORMATION, SUBSCRIPTIONS = "DER information", "subscriptions"
 RAMP_RATES, STORAGE_TARGETS = "ramp rates", "storage targets"
+DAILY_CHARGES = "daily charges"
 
-# By a request, the type of a check, or the name of an action's parameter.
+# By a request, the type of a check, an action's parameter, or what an operator looks for.
 _NOT_DONE = {
     "POST /edev": REGISTRATION,
     "PUT /edev/1/cp": REGISTRATION,
@@ -26,6 +27,7 @@ _NOT_DONE = {
     "all-notifications-transmitted": SUBSCRIPTIONS,
     "ramp_time_seconds": RAMP_RATES,
     "opModStorageTargetW": STORAGE_TARGETS,
+    "cost per day": DAILY_CHARGES,
 }
 FEATURES = set(_NOT_DONE.values())
 

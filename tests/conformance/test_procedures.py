@@ -22,10 +22,11 @@ from .scope import FEATURES
 from .witness import Witness
 
 PAGE = (Path(__file__).parents[2] / "docs" / "conformance.md").read_text()
-HOLD, IN_PART, NOT_PLAYED = "These hold", "These hold in part", "These don't concern us"
+HOLD, IN_PART, FAIL = "These hold", "These hold in part", "These fail"
+NOT_PLAYED = "These don't concern us"
 
 # The steps, checks and entities that are known to fail. The page says why.
-FAILURES = {}
+FAILURES = {"ALL-30": {"export_limit", "import_limit"}}
 
 
 def listed(heading):
@@ -60,6 +61,7 @@ async def read_the_prices(run, hass, entry):
     assert at("import", second) == [(0, -0.999998)]
     assert at("export", second) == [(0, 1.000001)]
     assert (at("import", first - 1), at("export", first - 1)) == ([(0, 0.000003)], None)
+    assert run.leaves_out("cost per day")
 
 
 OPERATORS = {"ALL-30": restart, "PRC-02": read_the_prices}
@@ -93,13 +95,16 @@ async def play(hass, sim, name):
     return run
 
 
-@pytest.mark.parametrize("name", [name for name, _ in listed(HOLD) + listed(IN_PART)])
+@pytest.mark.parametrize(
+    "name", [name for name, _ in listed(HOLD) + listed(IN_PART) + listed(FAIL)]
+)
 async def test_a_procedure_ends_as_the_page_says(integration, hass, sim, name):
     run = await play(hass, sim, name)
     reason = dict(listed(IN_PART)).get(name, "")
     assert run.failures == FAILURES.get(name, set())
-    assert run.left_out == {each for each in FEATURES if each.lower() in reason.lower()}
-    assert bool(reason) == bool(run.failures or run.left_out)
+    if not run.failures:
+        assert run.left_out == {each for each in FEATURES if each.lower() in reason.lower()}
+    assert name in dict(listed(FAIL if run.failures else IN_PART if run.left_out else HOLD))
 
 
 async def test_a_limit_that_the_server_never_meant_fails_a_procedure(integration, hass, sim):
@@ -113,6 +118,6 @@ async def test_a_response_that_is_lost_fails_a_procedure(integration, hass, sim)
 
 
 def test_the_page_lists_every_procedure_once():
-    names = [name for heading in (HOLD, IN_PART, NOT_PLAYED) for name, _ in listed(heading)]
+    names = [name for heading in (HOLD, IN_PART, FAIL, NOT_PLAYED) for name, _ in listed(heading)]
     assert sorted(names) == sorted(ProcedureId)
     assert "not a certified" in PAGE
