@@ -65,6 +65,8 @@ async def read_the_prices(run, hass, entry):
 
 
 OPERATORS = {"ALL-30": restart, "PRC-02": read_the_prices}
+# Unasked, the file is read first only on port 443, which a test can't count on having.
+HOSTS = {"SDVN-01": "localhost/.well-known/csipaus"}
 
 
 async def play(hass, sim, name):
@@ -73,7 +75,7 @@ async def play(hass, sim, name):
     witness = Witness(run)
     if procedure.preconditions.immediate_start:
         run.begin()
-    entry = await add_server(hass, "localhost", sim.port, sep2.Identity.generate())
+    entry = await add_server(hass, HOSTS.get(name, "localhost"), sim.port, sep2.Identity.generate())
     hass.config_entries.async_update_entry(entry, options={"act_on_events": True})
     assert await hass.config_entries.async_reload(entry.entry_id)
     await asyncio.sleep(30)
