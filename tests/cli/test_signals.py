@@ -114,6 +114,20 @@ async def test_a_long_schedule_is_cut_short_in_the_table_alone(sep2, at, sim):
     assert [each["price"] for each in prices] == [number / 100 for number in range(96)]
 
 
+async def test_a_server_that_is_lost_among_the_prices(sep2, at, sim):
+    tariff = Utility(sim).program("TariffProfile")
+    prices = [tariff.price(T0 - 60 + 900 * number, 900, 0.127) for number in range(96)]
+    sim.faults.status(503, path=f"*/{prices[60].mrid}/blocks")
+    result = await sep2("signals", *at)
+    assert result.failed(8, "can't read all of the signals")
+    assert "0.127 USD/kWh" in result.out
+
+
+async def test_a_gap_in_the_prices_is_unknown(sep2, at, sim):
+    Utility(sim).program("TariffProfile").price(T0 + 3600, 900, 0.127)
+    assert cells(await sep2("signals", *at))[1] == ["price_import", "now", "19:00", "unknown"]
+
+
 @pytest.mark.parametrize("status", [403, 404, 500])
 async def test_one_bad_list_costs_only_its_own_signals(sep2, at, sim, utility, status):
     sim.faults.status(status, path="/sig/assigned/DERProgram")

@@ -9,13 +9,14 @@ from ..connection import Connection
 from ..errors import LinkError, RefusedError
 from ..meter import Meter
 from ..signals import Board, Client, Control, Limit, Registration, State
+from ..signals.assignments import FunctionSet
 from ..survey import Survey
 from ..transport import Endpoint
 from .failures import Code, CommandError, cure_for
 from .terminal import grouped
 
-# The client breaks a poll off after a failure, and fetches many prices a batch at a time.
-_SOON_SECONDS = 5
+# The client comes back this soon after a poll that it broke off, and for the next portion of prices.
+_RESUME_SECONDS, _PORTION_SECONDS = 5, 60
 _MOST_POLLS = 12
 _NO_SITE = {
     Registration.NO_SITE: "the server accepts the certificate, but has no site for it",
@@ -49,7 +50,7 @@ class Offer:
     registration: Registration | None
     problems: tuple[str, ...]
     failure: CommandError | None
-    """Set where some kind of signal could not be read at all."""
+    """Set where some kind of signal could not be read, or the server was lost."""
 
 
 async def read_offer(
@@ -59,19 +60,14 @@ async def read_offer(
     lfdi = connection.endpoint.identity.lfdi
     board = Board(lfdi, flip_export=flip_export)
     client = Client(meter, board)
-    for _ in range(_MOST_POLLS):
-        pause = await client.poll(survey) - time.time()
-        # A refusal may be of one list alone, so the others are still worth asking for.
-        lost = connection.link_error and not isinstance(connection.link_error, RefusedError)
-        if lost or pause > _SOON_SECONDS:
-            break
-        await asyncio.sleep(max(pause, 0))
-
+    lost = await _poll(connection, client, board, survey)
     problems = tuple(client.diagnostics()["errors"])
     failure = None
     if unread := [job.name for job in board.jobs.values() if job.succeeded is None]:
         what = "the signals" if len(unread) == len(board.jobs) else f"the {' or '.join(unread)}"
-        failure = _unread(what, problems, connection.link_error if lost else None)
+        failure = _unread(what, problems, lost)
+    elif lost:
+        failure = _unread("all of the signals", problems, lost)
     elif client.lacks_site and client.registration:
         cure = f"Ask your utility to register {grouped(lfdi)} for your own site."
         failure = CommandError(Code.ENROLMENT, f"{_NO_SITE[client.registration]}. {cure}")
@@ -85,6 +81,26 @@ async def read_offer(
         problems=problems,
         failure=failure,
     )
+
+
+async def _poll(
+    connection: SilentConnection, client: Client, board: Board, survey: Survey
+) -> LinkError | None:
+    """Return the error, if the server was lost."""
+    pricing, before = board.jobs[FunctionSet.PRICING], 0
+    for _ in range(_MOST_POLLS):
+        pause = await client.poll(survey) - time.time()
+        # A refusal may be of one list alone, so the others are still worth asking for.
+        if connection.link_error and not isinstance(connection.link_error, RefusedError):
+            return connection.link_error
+        tariffs = board.advance(time.time()).tariffs or {}
+        prices = sum(len(each.prices) for each in tariffs.values())
+        if prices > before and pricing.due <= time.time() + _PORTION_SECONDS:
+            pricing.due, pause, before = 0, 1, prices
+        if pause > _RESUME_SECONDS:
+            break
+        await asyncio.sleep(max(pause, 0))
+    return None
 
 
 def _unread(what: str, problems: tuple[str, ...], lost: LinkError | None) -> CommandError:

@@ -96,7 +96,9 @@ def _rows(offer: Offer) -> Iterator[Row]:
     for name in offered_names(offer):
         found = lines.get(name, [("now", "", "unknown", "")])
         if not found or found[0][0] != "now":
-            found = [("now", found[0][0] if found else "", "none", ""), *found]
+            # No limit means that nothing is asked, but no price doesn't mean that it is free.
+            gap = "unknown" if name.startswith("price") else "none"
+            found = [("now", found[0][0] if found else "", gap, ""), *found]
         yield from ((name, *each) for each in found[:_ROWS_EACH])
         if more := found[_ROWS_EACH:]:
             yield name, more[0][0], more[-1][1], "...", f"{len(more)} more, which --json lists"
