@@ -82,7 +82,7 @@ class Run:
         await asyncio.sleep(event.parameters.get("duration_seconds", _PAUSE))
         if event.type == "proceed" and self.operator:
             await self.operator()
-        while name in self.enabled and not self._fire(name):
+        while name in self.enabled and not self._fire(name):  # noqa: ASYNC110
             await asyncio.sleep(10)
 
     def _serve(self, request, serve):

@@ -15,7 +15,7 @@ from ..transport import Endpoint
 from .failures import Code, CommandError, cure_for
 from .terminal import grouped
 
-# The client comes back this soon after a poll that it broke off, and for the next portion of prices.
+# How soon the client comes back after a poll that it broke off, and for more prices.
 _RESUME_SECONDS, _PORTION_SECONDS = 5, 60
 _MOST_POLLS = 12
 _NO_SITE = {
