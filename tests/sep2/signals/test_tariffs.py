@@ -168,8 +168,8 @@ async def test_a_failing_program_leaves_the_messages_of_the_others(sim, utility,
     assert [each.text for each in (await home.run(70)).messages] == ["Old", "New"]
 
 
-@pytest.mark.parametrize(("slots", "first_poll"), [(1, 200), (288, 260)])
-async def test_components_for_each_of_many_days(sim, utility, home, slots, first_poll):
+@pytest.mark.parametrize("slots", [1, 24])
+async def test_components_for_each_of_many_days(sim, utility, home, slots):
     utility.kept_after = utility.published_ahead = 99 * DAY
     tariff, length = utility.program("TariffProfile"), DAY // slots
     for day in range(-30, 5):
@@ -178,10 +178,11 @@ async def test_components_for_each_of_many_days(sim, utility, home, slots, first
             for start in range(T0 + day * DAY, T0 + (day + 1) * DAY, length):
                 tariff.price(start - HOUR, length, price + day, component=component)
     assert prices(await home.start()) == (0.127, 0.062)
-    first = sim.accounts.requests
-    assert first < first_poll + 150
+    assert sim.accounts.requests < 300
+    await home.run(300)
+    utility.poll_rate, before = 86400, sim.accounts.requests
+    await home.run(60)
+    assert sim.accounts.requests - before < 40
     if slots == 1:
-        await home.run(600)
-        assert sim.accounts.requests - first < 10 * 30
-        utility.poll_rate = 900
-        assert prices(await home.until(T0 + 3 * DAY)) == (3.127, -2.938)
+        home.clock.jump(3 * DAY)
+        assert prices(await home.run(5)) == (3.127, -2.938)

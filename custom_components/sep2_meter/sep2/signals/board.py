@@ -27,6 +27,7 @@ _NAMES = {
     FunctionSet.MESSAGING: "messages",
     FunctionSet.PRICING: "prices",
 }
+_REST = 5
 _WAYS = (Direction.IMPORT, Direction.EXPORT)
 
 
@@ -197,20 +198,20 @@ class Board:
         def unread(event: Event) -> bool:
             if horizon is not None and self.context.clock(event).ours(event.start) >= horizon:
                 return True
-            if event.program in listing.unread:
-                return True
-            return any(lane.partition("/")[0] in listing.stale for lane in event.lanes)
+            ways = (lane.partition("/")[0] for lane in event.lanes)
+            return event.program in listing.unread or not listing.stale.isdisjoint(ways)
 
         ledger.update(listing.records, sources, math.floor(now), unread)
         job.done(now, listing.poll_rate)
         job.mind(ledger.schedule)
         if horizon is not None:
-            job.due, job.good_until = (
-                min(job.due, max(horizon, now + 1)),
-                min(job.good_until, horizon),
-            )
+            listing.expire_at(horizon)
+            job.good_until = min(job.good_until, horizon)
         if listing.again:
             job.due = min(job.due, now + listing.again)
+        if listing.expires:
+            # However long a poll takes, the server gets a rest before the next.
+            job.due = min(job.due, max(listing.expires, now + _REST))
         events = [each.event for each in listing.records]
         if function_set is FunctionSet.DER:
             for event in (each for each in events if each.applies_to(self.context.categories)):

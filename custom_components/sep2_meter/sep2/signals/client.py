@@ -25,7 +25,7 @@ from .assignments import (
     poll_rate,
 )
 from .board import Board
-from .programs import EventReader, get_programs, is_confined
+from .programs import EventReader, is_confined
 from .resources import bounded, required
 from .responses import Response
 from .tariffs import Tariffs
@@ -106,7 +106,8 @@ class Client:
         """Make the next poll read all events, and try again whatever has failed."""
         for job in self._all_jobs():
             if job.error or job in self._board.jobs.values():
-                job.due = 0
+                job.hurry()
+        self._tariffs.hurry()
         self._board.context.outbox.hurry()
 
     def diagnostics(self) -> dict[str, Any]:
@@ -190,7 +191,6 @@ class Client:
         self._set_clock(href, theirs + 0.5 - time.time(), max(poll_rate(node), DEFAULT_POLL_RATE))
 
     async def _read_events(self, function_set: FunctionSet) -> None:
-        connection = self._meter.connection
         sources = self._assignments.sources.get(function_set, ()) if self._assignments else ()
         if not sources and self._discovery.error:
             # That nothing is assigned to us is old news too.
@@ -204,10 +204,8 @@ class Client:
                 return
             if not source.clock and function_set in _DIRECT_CONTROL:
                 raise ProtocolError("the server has no Time to run its events by")
-        began = time.time()
         try:
-            listing = await get_programs(connection, function_set, sources)
-            await self._readers[function_set].read(listing, math.floor(began))
+            listing = await self._readers[function_set].read(sources, math.floor(time.time()))
         except NotFoundError:
             # 8.5.3.1: what is gone may have moved.
             self._discovery.due = min(self._discovery.due, time.time() + 10)

@@ -15,7 +15,7 @@ from .currencies import CURRENCIES
 from .event_lists import AHEAD, BEHIND, EventList
 from .programs import Listing, is_confined
 from .records import Context
-from .resources import FOR_EVER, Program, bounded, required, scaled
+from .resources import FOR_EVER, Program, bounded, own_or_csip_aus, required, scaled
 from .schedule import Period
 
 _BOTH_WAYS = (Direction.IMPORT, Direction.EXPORT)
@@ -49,7 +49,7 @@ class Measure(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Component:
-    """A rate component for electrical energy."""
+    """A rate component. One that doesn't price the home's energy has no directions."""
 
     node: Node
     program: Program
@@ -60,6 +60,8 @@ class Component:
     currency: str | None
     price_power: int
     flow_rates: tuple[float, float | None]
+    combined_list: Node | None
+    """The link to the intervals of all its tariff's components (CSIP-AUS 1.3)."""
     span: Period = _ALWAYS
     """When it has intervals, on our clock."""
 
@@ -79,7 +81,7 @@ class Failure(NamedTuple):
 
 @dataclass(slots=True)
 class Choice:
-    """The components to follow, and the failures that leave a direction without a price."""
+    """The followed tariffs' components, and the failures that leave a direction unpriced."""
 
     components: list[Component] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
@@ -130,10 +132,10 @@ class Components:
 
     def _best_of(self, found: Choice, best: dict[Direction, Rank]) -> Choice:
         followed = [
-            replace(each, directions=ways)
+            replace(each, directions=tuple(w for w in each.directions if best[w] == each.rank))
             for each in found.components
-            if (ways := tuple(way for way in each.directions if best[way] == each.rank))
         ]
+        tariffs = {each.tariff for each in followed if each.directions}
         priced = {way for each in followed for way in each.directions}
         failures = [
             each
@@ -142,7 +144,7 @@ class Components:
             # One of equal standing that we have never seen into is no reason to doubt a price.
             if each.tariff in self._offers or each.direction not in priced
         ]
-        return Choice(followed, failures)
+        return Choice([each for each in followed if each.tariff in tariffs], failures)
 
     def _candidates(self, listing: Listing, now: int) -> list[tuple[Node, Program]]:
         """The retail tariffs in effect. Only a server with none has its others considered."""
@@ -154,9 +156,9 @@ class Components:
                 other_service = bool(profile.integer("serviceCategoryKind"))
                 other_service |= profile.integer("currency") == _NO_CURRENCY
                 local = bool(profile.flag("localPrice"))
-                wait = self._clock(program).ours(profile.integer("dateEffective") or 0) - now
-                if pending := wait > 0:
-                    listing.come_back(wait)
+                effective = self._clock(program).ours(profile.integer("dateEffective") or 0)
+                if pending := effective > now:
+                    listing.expire_at(effective)
             if not other_service:
                 found[pending, local].append((profile, program))
         return found[min(found)] if found else []
@@ -184,6 +186,8 @@ class Components:
         looks = self._looks[program.key] = {
             key: look for key, look in self._looks.get(program.key, {}).items() if key in nodes
         }
+        links = own_or_csip_aus(profile, "CombinedTimeTariffIntervalListLink")
+        combined = next((each for each in links if each.href), None)
         many = len(nodes) > _FEW_COMPONENTS
         in_turn = sorted(looks, key=lambda key: looks[key].at)[:_SECOND_LOOKS_PER_POLL]
         measures: dict[str, Measure] = {}
@@ -195,9 +199,10 @@ class Components:
             recent = look and now - AHEAD < look.span.end < now
             if not (look and many) or key in in_turn or look.length != length or recent:
                 measure = await self._measure(node, measures, look)
-                span = await self._span(link, program) if many and measure.directions else _ALWAYS
+                may_rest = many and measure.directions and not combined
+                span = await self._span(link, program) if may_rest else _ALWAYS
                 look = looks[key] = _Look(now, length, measure, span)
-            if look.measure.directions:
+            if look.measure.directions or combined:
                 components.append(
                     Component(
                         node=node,
@@ -209,6 +214,7 @@ class Components:
                         currency=CURRENCIES.get(code or 0),
                         price_power=price_power,
                         flow_rates=(_rate(node, "Start") or 0, _rate(node, "End")),
+                        combined_list=combined,
                         span=look.span,
                     )
                 )
@@ -242,7 +248,7 @@ class Components:
             return _ALWAYS
         try:
             intervals = EventList(self._connection, link.href, "TimeTariffInterval")
-            span = await intervals.span(link.integer_attr("all"))
+            span = await intervals.span()
         except Sep2Error as err:
             if not is_confined(err):
                 raise

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..connection import PAGE_SIZE, Connection, paged
 from ..errors import NotFoundError, ProtocolError
-from ..limits import LIST_ITEMS, LIST_PAGES
+from ..limits import LIST_PAGES
 from ..xml import Node
 from .schedule import Period
 
@@ -18,6 +18,7 @@ BEHIND = 2 * 3600
 """By how much randomisation can make an event outlast its interval."""
 
 _SHORT = 100
+_MOST_EVENTS = 5000  # eight components of five-minute prices have 4,600
 _PAST_PAGES_PER_POLL = 2
 
 
@@ -27,7 +28,7 @@ class Excerpt(NamedTuple):
     node: Node
     items: list[Node]
     horizon: int | None = None
-    """When the first event that was left out starts, on the server's clock."""
+    """When the first event that was left out starts."""
 
 
 @dataclass(slots=True)
@@ -74,14 +75,13 @@ class EventList:
             return self._excerpt(now, mark)
         return Excerpt(self._node, [node for node, _ in self._distinct()])
 
-    async def span(self, length: int | None) -> Period | None:
+    async def span(self) -> Period | None:
         """Return from when to when its events run, if both ends of the list tell that."""
         await self._fetch(0)
-        total = self._total or length
-        if total is None:
+        if self._total is None:
             await self._read_on(0, None)
-        elif total > len(self._items):
-            await self._fetch(total - 1)
+        elif self._total:
+            await self._fetch(self._total - 1)
         periods = [period for _, period in self._items.values() if period]
         if len(periods) < len(self._items) or not self._in_order():
             return None
@@ -169,8 +169,8 @@ class EventList:
         mark.lasting = {at.start for _, at in found if at and at.start < now - BEHIND}
         horizon = self._horizon(now, mark)
         items = [node for node, at in found if not at or horizon is None or at.start < horizon]
-        if len(items) > LIST_ITEMS:
-            raise ProtocolError(f"the next two days have more than {LIST_ITEMS} {self._item}s")
+        if len(items) > _MOST_EVENTS:
+            raise ProtocolError(f"the next two days have more than {_MOST_EVENTS} {self._item}s")
         return Excerpt(self._node, items, horizon)
 
     def _horizon(self, now: int, mark: Bookmark) -> int | None:

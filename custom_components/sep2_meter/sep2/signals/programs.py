@@ -18,8 +18,9 @@ from .resources import Program
 type _Reader = Callable[[Node, Program], Record]
 
 _MOST_PROGRAMS = 50  # 8.8.3 asks for 6
-# An old price is overridden by a newer one. An old limit may hold whatever has come since.
-_FIRST_SEARCH_FOR_PRICES, _FIRST_SEARCH = 8, 120
+# Pages of the past to search at once. A component's old price is overridden by its newer ones,
+# while an old limit may hold whatever has come since.
+_SHORT_SEARCH, LONG_SEARCH = 8, 120
 _EVENTS: dict[FunctionSet, tuple[str, _Reader]] = {
     FunctionSet.DER: ("DERControl", resources.read_der_control),
     FunctionSet.DEMAND_RESPONSE: ("EndDeviceControl", resources.read_end_device_control),
@@ -45,6 +46,8 @@ class Listing:
     poll_rate: int = DEFAULT_POLL_RATE
     again: int | None = None
     """Seconds after which to come back for what is still missing."""
+    expires: int | None = None
+    """When a part of it is due to be read again, or another tariff takes effect."""
     horizon: int | None = None
     """From when on there may be events that were not read, on our clock."""
     unread: set[str] = field(default_factory=set)
@@ -57,6 +60,17 @@ class Listing:
     def come_back(self, seconds: int) -> None:
         """Ask for the next poll within so many seconds."""
         self.again = min(self.again or seconds, seconds)
+
+    def expire_at(self, when: int) -> None:
+        """Ask for the next poll no later than this."""
+        self.expires = min(self.expires or when, when)
+
+    def note(self, found: Excerpt) -> None:
+        """Take in how far a list of events was read, and how often it wants to be."""
+        if found.node.attr("pollRate"):
+            self.poll_rate = min(self.poll_rate, poll_rate(found.node))
+        if found.horizon is not None:
+            self.end_at(found.horizon)
 
     def end_at(self, horizon: int) -> None:
         """Note that events from this time on were left out."""
@@ -106,8 +120,9 @@ class EventReader:
         self._item, self._read = _EVENTS[function_set]
         self._marks: defaultdict[str, Bookmark] = defaultdict(Bookmark)
 
-    async def read(self, listing: Listing, now: int) -> None:
-        """Add the events and default controls of a listing's programs."""
+    async def read(self, sources: tuple[Source, ...], now: int) -> Listing:
+        """GET the programs, with their events and default controls."""
+        listing = await get_programs(self._connection, self._function_set, sources)
         for node, program in listing.programs:
             try:
                 await self.add_events(listing, node, program, now)
@@ -125,37 +140,36 @@ class EventReader:
                 except NotFoundError:
                     continue
                 listing.add([default], program, resources.read_default_der_control)
+        return listing
 
     async def add_events(
         self, listing: Listing, parent: Node, program: Program, now: int
     ) -> list[tuple[Node, Record]]:
         """GET the events that a resource links to."""
-        clock = self._context.clocks.get(program.clock, Clock())
-        whole, active = f"{self._item}ListLink", f"Active{self._item}ListLink"
-        try:
-            link = whole if parent.link(whole) else active
-            found = await self._get(parent.child(link), clock.theirs(now))
-        except NotFoundError:
-            if not (parent.link(whole) and parent.link(active)):
-                raise
-            found = await self._get(parent.child(active), clock.theirs(now))
+        whole, active = (parent.child(f"{each}{self._item}ListLink") for each in ("", "Active"))
+        links = [each for each in (whole, active) if each and each.href]
+        search = _SHORT_SEARCH if self._function_set is FunctionSet.PRICING else LONG_SEARCH
+        found = None
+        for link in links:
+            try:
+                found = await self.get_list(link, program, now, search)
+                break
+            except NotFoundError:
+                if link is links[-1]:
+                    raise
         if found is None:
             return []
-        if found.node.attr("pollRate"):
-            listing.poll_rate = min(listing.poll_rate, poll_rate(found.node))
-        if found.horizon is not None:
-            listing.end_at(clock.ours(found.horizon))
+        listing.note(found)
         return listing.add(found.items, program, self._read)
 
-    async def _get(self, link: Node | None, their_now: int) -> Excerpt | None:
-        if not (link and link.href):
-            return None
-        prices = self._function_set is FunctionSet.PRICING
-        mark = self._marks[link.href]
+    async def get_list(self, link: Node, program: Program, now: int, search: int) -> Excerpt | None:
+        """GET a list of events as far as the horizon, which is returned on our clock."""
+        clock, href = self._context.clocks.get(program.clock, Clock()), link.href or ""
+        mark = self._marks[href]
         try:
-            return await EventList(self._connection, link.href, self._item).read(
-                their_now, mark, _FIRST_SEARCH_FOR_PRICES if prices else _FIRST_SEARCH
-            )
+            events = EventList(self._connection, href, self._item)
+            found = await events.read(clock.theirs(now), mark, search)
+            return found._replace(horizon=found.horizon and clock.ours(found.horizon))
         except NotFoundError:
             # Some servers have no resource for a list that they call empty.
             if link.attr("all") == "0":
@@ -163,4 +177,4 @@ class EventReader:
             raise
         finally:
             if mark == Bookmark():
-                del self._marks[link.href]
+                del self._marks[href]

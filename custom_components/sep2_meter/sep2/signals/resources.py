@@ -84,6 +84,12 @@ def scaled(value: int, power_of_ten: int) -> float:
     return float(Decimal(value).scaleb(power_of_ten))
 
 
+def own_or_csip_aus(node: Node, name: str) -> list[Node]:
+    """The children of a name, in the standard's namespace or in one of CSIP-AUS."""
+    names = (name, *(f"{namespace}:{name}" for namespace in modes.CSIP_AUS_NAMESPACES))
+    return [child for each in names for child in node.children(each)]
+
+
 def _name(node: Node, child: str = "description") -> str | None:
     return (node.text(child) or "")[:_NAME_LENGTH] or None
 

@@ -1,25 +1,28 @@
 """Reads the intervals and prices of the tariffs that the home follows (10.5)."""
 
-from dataclasses import replace
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..channels import Direction
 from ..connection import Connection
-from ..errors import NotFoundError, RefusedError, Sep2Error
+from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..xml import Node
-from .assignments import FunctionSet
-from .components import Component, Components
-from .programs import EventReader, Listing, is_confined
+from .assignments import DEFAULT_POLL_RATE, FunctionSet, Source, poll_rate
+from .components import Choice, Component, Components
+from .event_lists import Excerpt
+from .programs import LONG_SEARCH, EventReader, Listing, get_programs, is_confined
 from .records import Context, Record
-from .resources import bounded, scaled
+from .resources import FOR_EVER, bounded, own_or_csip_aus, read_time_tariff_interval, scaled
 
 # Each interval's price is a request of its own. Those of the next quarter-hour are read at every
 # poll; later ones in portions, and again now and then, as a forecast may be revised.
 _SOON = 900
 _LATER_AGE = 6 * 3600
 # Every portion costs a poll of the lists, so more prices make larger portions, not more of them.
-_PORTIONS, _SMALLEST_PORTION = 8, 24
-_CONTINUE_AFTER = 30
+_PORTIONS, _SMALLEST_PORTION = 4, 24
+_PAUSE, _LONG_PAUSE = 30, 75
 _RETRY_AFTER = 300
 _GRACE = 1200
 
@@ -35,6 +38,26 @@ class _Steps(NamedTuple):
     steps: list[_Step]
 
 
+class _Combined(NamedTuple):
+    excerpt: Excerpt
+    expires: int
+
+
+@dataclass(slots=True)
+class _Catalogue:
+    """The tariffs and their components, which have a poll rate of their own."""
+
+    sources: tuple[Source, ...]
+    listing: Listing
+    choice: Choice
+    expires: int
+    sought: set[str | None] = field(default_factory=set)
+
+
+type _Interval = tuple[Component, Node, Record]
+type _Missing = tuple[str, Direction, Sep2Error]
+
+
 class Tariffs:
     """Reads the tariff that applies to each direction, and remembers its prices."""
 
@@ -42,32 +65,106 @@ class Tariffs:
         self._connection, self._context = connection, context
         self._components = Components(connection, context)
         self._events = EventReader(connection, context, FunctionSet.PRICING)
+        self._catalogue: _Catalogue | None = None
+        self._combined: dict[str, _Combined] = {}
         self._steps: dict[tuple[str, int, str], _Steps] = {}
         self._parts: dict[Direction, set[str]] = {}
         """The tariffs and components that each direction's last whole reading had."""
         self.currencies: dict[Direction, str | None] = {}
         """The directions that have a tariff. A tariff need not name its currency."""
 
-    async def read(self, listing: Listing, now: int) -> None:
-        """Add the intervals of a listing's tariffs. It raises if no direction can be priced."""
-        choice = await self._components.choose(listing, now)
-        failures = [(each.tariff, each.direction, each.error) for each in choice.failures]
-        found: list[tuple[Component, Node, Record]] = []
-        for each in choice.components:
-            if not each.is_near(now):
-                if each.span.start > now:
-                    listing.end_at(each.span.start)
-                continue
-            try:
-                events = await self._events.add_events(listing, each.node, each.program, now)
-            except Sep2Error as err:
-                if not is_confined(err):
-                    raise
-                listing.problems.append(f"a rate component can't be read: {err}")
-                failures += [(each.program.key, way, err) for way in each.directions]
-            else:
-                found += [(each, node, record) for node, record in events]
+    def hurry(self) -> None:
+        """Make the next poll read everything."""
+        self._catalogue = None
+        self._combined.clear()
 
+    async def read(self, sources: tuple[Source, ...], now: int) -> Listing:
+        """GET the intervals of the home's tariffs. It raises if no direction can be priced."""
+        kept, self._catalogue = self._catalogue, None
+        if kept and kept.sources == sources and now < kept.expires:
+            catalogue, recent = kept, {}
+        else:
+            programs = await get_programs(self._connection, FunctionSet.PRICING, sources)
+            choice = await self._components.choose(programs, now)
+            expires = min(now + programs.poll_rate, programs.expires or FOR_EVER)
+            catalogue, recent = _Catalogue(sources, programs, choice, expires), self._combined
+        listing = replace(catalogue.listing, records=[], stale=set(), unknown=set())
+        listing.problems = [*listing.problems]
+        listing.expire_at(catalogue.expires)
+        self._combined = await self._get_combined(catalogue.choice, recent, listing, now)
+        if strangers := self._strangers(catalogue.choice) - catalogue.sought:
+            catalogue.choice = await self._components.choose(listing, now)
+            catalogue.sought |= strangers
+        choice = catalogue.choice
+        found, failures = await self._get_intervals(choice, listing, now)
+        self._judge(choice, failures, listing)
+        await self._add_prices(found, listing, now)
+        # Only a combined list tells of a new component, so only then can the tariffs rest.
+        covered = all(each.tariff in self._combined for each in choice.components)
+        if self._combined and covered and not failures:
+            self._catalogue = catalogue
+        return listing
+
+    async def _get_combined(
+        self, choice: Choice, recent: dict[str, _Combined], listing: Listing, now: int
+    ) -> dict[str, _Combined]:
+        """GET each tariff's combined list. Without it, each component's own list is read."""
+        found = {}
+        for tariff, each in {each.tariff: each for each in choice.components}.items():
+            known = recent.get(tariff)
+            if each.combined_list and not (known and now < known.expires):
+                try:
+                    excerpt = await self._events.get_list(
+                        each.combined_list, each.program, now, LONG_SEARCH
+                    )
+                except Sep2Error as err:
+                    if not is_confined(err):
+                        raise
+                    listing.problems.append(f"a tariff's combined list can't be read: {err}")
+                    continue
+                rate = poll_rate(excerpt.node, listing.poll_rate) if excerpt else 0
+                known = excerpt and _Combined(excerpt, now + min(rate, DEFAULT_POLL_RATE))
+            if each.combined_list and known:
+                found[tariff] = known
+                listing.note(known.excerpt)
+                listing.expire_at(known.expires)
+        return found
+
+    def _strangers(self, choice: Choice) -> set[str | None]:
+        """The components that the combined lists name, and that we have not heard of."""
+        named = {_owner(node) for each in self._combined.values() for node in each.excerpt.items}
+        return named - {each.node.href for each in choice.components}
+
+    async def _get_intervals(
+        self, choice: Choice, listing: Listing, now: int
+    ) -> tuple[list[_Interval], list[_Missing]]:
+        failures = [(each.tariff, each.direction, each.error) for each in choice.failures]
+        owned: defaultdict[str | None, list[Node]] = defaultdict(list)
+        for combined in self._combined.values():
+            for node in combined.excerpt.items:
+                owned[_owner(node)].append(node)
+        # An interval that belongs to no known component may be a part of any price.
+        trusted = not self._strangers(choice)
+        found: list[_Interval] = []
+        for each in choice.components:
+            events = []
+            if trusted and each.tariff in self._combined:
+                events = listing.add(owned[each.node.href], each.program, read_time_tariff_interval)
+            elif each.directions and each.is_near(now):
+                try:
+                    events = await self._events.add_events(listing, each.node, each.program, now)
+                except Sep2Error as err:
+                    if not is_confined(err):
+                        raise
+                    listing.problems.append(f"a rate component can't be read: {err}")
+                    failures += [(each.program.key, way, err) for way in each.directions]
+            elif each.directions and each.span.start > now:
+                listing.end_at(each.span.start)
+            found += [(each, node, record) for node, record in events]
+        return found, failures
+
+    def _judge(self, choice: Choice, failures: list[_Missing], listing: Listing) -> None:
+        """Say which directions the failures leave stale, and which unknown."""
         for part, way, error in failures:
             listing.stale.add(way)
             if part not in self._parts.get(way, ()):
@@ -81,25 +178,25 @@ class Tariffs:
             own = [] if way in listing.stale else choice.components
             parts = ((each.tariff, each.program.key) for each in own if way in each.directions)
             self._parts[way] = {key for keys in parts for key in keys}
-        await self._add_prices(found, listing, now)
         self.currencies = currencies
 
     def _loses_a_price(self, listing: Listing) -> bool:
         """Whether the board has to hear that a price which it shows no longer holds."""
         return any(self._parts.get(way) for way in listing.unknown)
 
-    async def _add_prices(
-        self, found: list[tuple[Component, Node, Record]], listing: Listing, now: int
-    ) -> None:
+    async def _add_prices(self, found: list[_Interval], listing: Listing, now: int) -> None:
         portion = max(len(found) // _PORTIONS, _SMALLEST_PORTION)
-        pause = _CONTINUE_AFTER * (2 if len(found) > _PORTIONS * _SMALLEST_PORTION else 1)
+        pause = _LONG_PAUSE if portion > _SMALLEST_PORTION else _PAUSE
         # The present price is shown only when the first portion is in.
         wanted, allowance = {}, portion if self._steps else _SMALLEST_PORTION
         for component, node, record in sorted(found, key=lambda each: each[2].event.start):
             event, href = record.event, node.link("ConsumptionTariffIntervalListLink")
             their_now = self._context.clock(event).theirs(now)
             steps: list[_Step] | None = None if record.unreadable else []
-            if href and not (record.unreadable or record.withdrawn) and their_now < event.end:
+            priced = component.directions and not (record.unreadable or record.withdrawn)
+            if priced and (inline := _inline_steps(node)) is not None:
+                steps = inline
+            elif priced and href and their_now < event.end:
                 key = (event.key, event.start, href)
                 known = self._steps.get(key)
                 soon = event.start <= their_now + _SOON
@@ -118,14 +215,8 @@ class Tariffs:
         self, href: str, listing: Listing, known: _Steps | None, now: int
     ) -> _Steps:
         try:
-            steps = [
-                _Step(
-                    bounded(node, "consumptionBlock", 0, 255) or 0,
-                    bounded(node, "startValue", 0, 2**48) or 0,
-                    bounded(node, "price", -(2**31), 2**31),
-                )
-                for node in await self._connection.get_list(href, "ConsumptionTariffInterval")
-            ]
+            nodes = await self._connection.get_list(href, "ConsumptionTariffInterval")
+            steps = [_step(each) for each in nodes]
         except Sep2Error as err:
             if not is_confined(err):
                 raise
@@ -135,6 +226,28 @@ class Tariffs:
                 return known
             steps = []
         return _Steps(now, steps)
+
+
+def _step(node: Node) -> _Step:
+    return _Step(
+        bounded(node, "consumptionBlock", 0, 255) or 0,
+        bounded(node, "startValue", 0, 2**48) or 0,
+        bounded(node, "price", -(2**31), 2**31),
+    )
+
+
+def _inline_steps(interval: Node) -> list[_Step] | None:
+    """The prices that CSIP-AUS 1.3 puts in the interval itself, if they are all there."""
+    for summary in own_or_csip_aus(interval, "ConsumptionTariffIntervalListSummary"):
+        nodes = own_or_csip_aus(summary, "ConsumptionTariffInterval")
+        with suppress(ProtocolError):
+            if nodes and summary.integer_attr("all") in (None, len(nodes)):
+                return [_step(each) for each in nodes]
+    return None
+
+
+def _owner(interval: Node) -> str | None:
+    return next((each.href for each in own_or_csip_aus(interval, "RateComponentLink")), None)
 
 
 def _price(record: Record, component: Component, steps: list[_Step] | None) -> None:

@@ -13,6 +13,8 @@ _LOGGER = logging.getLogger(__name__)
 _VERIFIED = 900
 _GRACE = 300
 _CHECK_AHEAD = 60
+# A check reads every event, so with many it covers all that start within ten minutes (10.5.3.6).
+_MANY_EVENTS, _COVERED_WITH_MANY = 100, 600
 _FIRST_RETRY = 15  # 9.2.3
 _LONGEST_PAUSE = 3600
 
@@ -27,6 +29,7 @@ class Job:
     good_until: float = 0
     error: str | None = None
     _wait: float = 0
+    _not_before: float = 0
 
     def done(self, now: float, every: float) -> None:
         """Note a success."""
@@ -39,10 +42,15 @@ class Job:
         if self.succeeded is None or self.error:
             return
         checked = math.floor(self.succeeded)
-        if start := schedule.next_start(checked + 2 * _CHECK_AHEAD):
+        covered = _COVERED_WITH_MANY if len(schedule.periods) > _MANY_EVENTS else 2 * _CHECK_AHEAD
+        if start := schedule.next_start(checked + covered):
             self.due = min(self.due, start - _CHECK_AHEAD)
         if start := schedule.next_start(checked + _VERIFIED):
             self.good_until = min(self.good_until, start)
+
+    def hurry(self) -> None:
+        """Be due now, or as soon as a busy server allows."""
+        self.due = min(self.due, self._not_before)
 
     def failed(self, now: float, error: Sep2Error) -> None:
         """Back off: briefly while the server is away, and further where it won't or can't."""
@@ -55,5 +63,6 @@ class Job:
             # A refusal counts against the whole connection, power included.
             self._wait = _VERIFIED
         asked = (error.retry_after or 0) if isinstance(error, StrainError) else 0
-        self.due = now + max(self._wait, min(asked, _LONGEST_PAUSE))
+        self._not_before = now + min(asked, _LONGEST_PAUSE)
+        self.due = max(now + self._wait, self._not_before)
         self.error = str(error)
