@@ -13,6 +13,8 @@ from .variables import resolved
 
 # How long the operator takes to say "proceed", and a request that is left out would have taken.
 _PAUSE = 90
+# The official runner, cactus-runner, looks at its waits this often: on average half of it late.
+_PERIOD = 10
 
 
 class Run:
@@ -79,11 +81,11 @@ class Run:
         return bool(feature)
 
     async def _wait(self, name, event):
-        await asyncio.sleep(event.parameters.get("duration_seconds", _PAUSE))
+        await asyncio.sleep(event.parameters.get("duration_seconds", _PAUSE) + _PERIOD / 2)
         if event.type == "proceed" and self.operator:
             await self.operator()
         while name in self.enabled and not self._fire(name):  # noqa: ASYNC110
-            await asyncio.sleep(10)
+            await asyncio.sleep(_PERIOD)
 
     def _serve(self, request, serve):
         self.requests.append(request)
