@@ -31,7 +31,7 @@ _PLAIN_ATTRIBUTES = re.compile(
 _NUMBERS = re.compile(
     r"[xy]?value|start|duration|price|amount|mfID|localID|\w*(Time|Duration|Value|Flags|Offset)"
     r"|\w*(Length|Limit|Threshold|Percent|Setpoint|Tms|Rate|Rule)|deviceCategory|modes[A-Z]\w+"
-    r"|(opMod|set|randomize)[A-Z]\w+|(functions|options)Implemented|dB[OU]F|vRef"
+    r"|(opMod|set|randomize)[A-Z]\w+|(functions|options)Implemented|dB[OU]F|vRef|dateEffective"
 )
 # Elements that identify, however short they are. Their text is also removed from everywhere else.
 _IDENTIFYING = re.compile(
