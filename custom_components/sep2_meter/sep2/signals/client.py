@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import asdict
 from functools import partial
+from itertools import batched
 from typing import Any
 
 from ..channels import Direction, Quantity
@@ -18,12 +19,13 @@ from .assignments import (
     DEFAULT_POLL_RATE,
     Assignments,
     FunctionSet,
+    Registration,
     get_assignments,
     may_have_signals,
     poll_rate,
 )
 from .board import Board
-from .programs import get_events, get_programs
+from .programs import EventReader, is_confined
 from .resources import bounded, required
 from .responses import Response
 from .tariffs import Tariffs
@@ -35,6 +37,10 @@ _BLOCK_RATE = 60
 _BREATHER = 5
 _CLOCK_STEP = 3
 _LATEST_TIME = 2**33
+_RESPONSES_PER_SAVE = 25
+# These fault the document itself, so sending it again can't help.
+_BAD_DOCUMENT = (400, 409, 413, 415, 422)
+_NO_SITE_RATE = 300
 _DIRECT_CONTROL = (FunctionSet.DER, FunctionSet.DEMAND_RESPONSE)
 
 
@@ -46,13 +52,35 @@ class Client:
         self._board = board
         self._survey: Survey | None = None
         self._assignments: Assignments | None = None
-        self._tariffs = Tariffs(board.context)
+        self._tariffs = Tariffs(meter.connection, board.context)
+        self._readers: dict[FunctionSet, EventReader | Tariffs] = {
+            each: EventReader(meter.connection, board.context, each)
+            for each in FunctionSet
+            if each is not FunctionSet.PRICING
+        }
+        self._readers[FunctionSet.PRICING] = self._tariffs
         self._discovery = Job("assignments")
         self._times: dict[str, Job] = {}
         self._borrowed_offset: float | None = None
         self._problems: dict[FunctionSet, set[str]] = {}
         self._pause = Job("address for responses")
         self._epoch: float | None = None
+        self._has_programs: dict[FunctionSet, bool] = {}
+
+    @property
+    def registration(self) -> Registration | None:
+        """What the server's list of sites says of our certificate. None if it shows no list."""
+        return self._assignments.registration if self._assignments else None
+
+    @property
+    def lacks_site(self) -> bool:
+        """Whether the server gives us neither readings nor programs, and has no site for us."""
+        if not (self._assignments and self._survey) or self._survey.channels:
+            return False
+        return self.registration in (Registration.NO_SITE, Registration.AGGREGATOR) and not any(
+            sources and self._has_programs.get(function_set, True)
+            for function_set, sources in self._assignments.sources.items()
+        )
 
     async def poll(self, survey: Survey, changed: Callable[[], None] = lambda: None) -> float:
         """Do what is due, calling `changed` after each step. Returns when to call again."""
@@ -63,20 +91,23 @@ class Client:
                     await work()
                 except Sep2Error as err:
                     job.failed(time.time(), err)
-                    if isinstance(err, LinkError):
+                    if isinstance(err, LinkError) and not is_confined(err):
                         return time.time() + _BREATHER
                 changed()
+        if self.lacks_site and (asked := self._discovery.succeeded) and not self._discovery.error:
+            self._discovery.due = min(self._discovery.due, asked + _NO_SITE_RATE)
         await self._respond(changed)
         due = [job.due for job, _ in self._jobs()]
-        if response := self._board.context.outbox.next():
-            due.append(max(self._board.context.outbox.due(response), self._pause.due))
+        outbox = self._board.context.outbox
+        due += [max(outbox.due(each), self._pause.due) for each in outbox.in_turn()[:1]]
         return min(due)
 
     def hurry(self) -> None:
         """Make the next poll read all events, and try again whatever has failed."""
         for job in self._all_jobs():
             if job.error or job in self._board.jobs.values():
-                job.due = 0
+                job.hurry()
+        self._tariffs.hurry()
         self._board.context.outbox.hurry()
 
     def diagnostics(self) -> dict[str, Any]:
@@ -85,6 +116,7 @@ class Client:
         return {
             "offered": sorted(self._board.offered),
             "program_lists": {name: len(each) for name, each in sources.items()},
+            "registration": self.registration,
             "dialect": asdict(self._board.context.dialect),
             "clock_offsets": [clock.offset for clock in self._board.context.clocks.values()],
             "errors": [
@@ -159,7 +191,6 @@ class Client:
         self._set_clock(href, theirs + 0.5 - time.time(), max(poll_rate(node), DEFAULT_POLL_RATE))
 
     async def _read_events(self, function_set: FunctionSet) -> None:
-        connection = self._meter.connection
         sources = self._assignments.sources.get(function_set, ()) if self._assignments else ()
         if not sources and self._discovery.error:
             # That nothing is assigned to us is old news too.
@@ -167,18 +198,14 @@ class Client:
             return
         for source in sources:
             # 9.2.3: no acting on events without the server's time. Showing a price is no act.
-            if source.clock and self._times[source.clock].succeeded is None:
-                self._board.jobs[function_set].due = self._times[source.clock].due
+            clock = self._times.get(source.clock)
+            if clock and clock.succeeded is None and function_set in _DIRECT_CONTROL:
+                self._board.jobs[function_set].due = clock.due
                 return
             if not source.clock and function_set in _DIRECT_CONTROL:
                 raise ProtocolError("the server has no Time to run its events by")
-        began = time.time()
         try:
-            listing = await get_programs(connection, function_set, sources)
-            if function_set is FunctionSet.PRICING:
-                await self._tariffs.read(connection, listing, math.floor(began))
-            else:
-                await get_events(connection, function_set, listing)
+            listing = await self._readers[function_set].read(sources, math.floor(time.time()))
         except NotFoundError:
             # 8.5.3.1: what is gone may have moved.
             self._discovery.due = min(self._discovery.due, time.time() + 10)
@@ -186,6 +213,7 @@ class Client:
         for problem in set(listing.problems) - self._problems.get(function_set, set()):
             _LOGGER.warning("In the server's %s, %s", self._board.jobs[function_set].name, problem)
         self._problems[function_set] = set(listing.problems)
+        self._has_programs[function_set] = bool(listing.programs)
         self._board.update(function_set, listing, {each.href for each in sources}, time.time())
         if function_set is FunctionSet.PRICING:
             self._board.offer_prices(self._tariffs.currencies)
@@ -207,19 +235,22 @@ class Client:
         self._board.blocks_job.done(time.time(), _BLOCK_RATE)
 
     async def _respond(self, changed: Callable[[], None]) -> None:
-        context = self._board.context
+        outbox = self._board.context.outbox
         if self._assignments is None:
             self._pause.due = self._discovery.due
-        while (response := context.outbox.next()) and (
-            max(context.outbox.due(response), self._pause.due) <= time.time()
-        ):
-            posting = asyncio.create_task(self._post(response))
-            try:
-                await asyncio.shield(posting)
-            except asyncio.CancelledError:
-                # A response cut off on its way would be sent again after the restart.
-                await posting
-                raise
+        for batch in batched(outbox.in_turn(), _RESPONSES_PER_SAVE, strict=False):
+            for number, response in enumerate(batch):
+                if max(outbox.due(response), self._pause.due) > time.time():
+                    if number:
+                        changed()
+                    return
+                posting = asyncio.create_task(self._post(response))
+                try:
+                    await asyncio.shield(posting)
+                except asyncio.CancelledError:
+                    # A response cut off on its way would be sent again after the restart.
+                    await posting
+                    raise
             changed()
 
     async def _post(self, response: Response) -> None:
@@ -228,8 +259,11 @@ class Client:
             body = response.body(connection.endpoint.identity.lfdi, context.dialect)
             await connection.post(response.href, body)
         except Sep2Error as err:
-            context.outbox.failed(response, time.time())
-            self._pause.failed(time.time(), err)
+            if not (isinstance(err, ProtocolError) and err.status in _BAD_DOCUMENT):
+                context.outbox.failed(response, time.time())
+                self._pause.failed(time.time(), err)
+                return
+            context.outbox.rejected(response, err)
         else:
             context.outbox.delivered(response)
-            self._pause.done(time.time(), 0)
+        self._pause.done(time.time(), 0)

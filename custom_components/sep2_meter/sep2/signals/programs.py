@@ -1,24 +1,39 @@
 """Walks the programs of a function set down to their events."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from ..connection import Connection, Page
-from ..errors import NotFoundError, ProtocolError, RefusedError
+from ..channels import Direction
+from ..connection import Connection
+from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..xml import Node
 from . import resources
 from .assignments import DEFAULT_POLL_RATE, PROGRAM_ELEMENTS, FunctionSet, Source, poll_rate
-from .ledger import Record
+from .clock import Clock
+from .event_lists import Bookmark, EventList, Excerpt
+from .records import Context, Record
 from .resources import Program
 
 type _Reader = Callable[[Node, Program], Record]
 
 _MOST_PROGRAMS = 50  # 8.8.3 asks for 6
+# Pages of the past to search at once. A component's old price is overridden by its newer ones,
+# while an old limit may hold whatever has come since.
+_SHORT_SEARCH, LONG_SEARCH = 8, 120
 _EVENTS: dict[FunctionSet, tuple[str, _Reader]] = {
     FunctionSet.DER: ("DERControl", resources.read_der_control),
     FunctionSet.DEMAND_RESPONSE: ("EndDeviceControl", resources.read_end_device_control),
     FunctionSet.MESSAGING: ("TextMessage", resources.read_text_message),
+    FunctionSet.PRICING: ("TimeTariffInterval", resources.read_time_tariff_interval),
 }
+
+
+def is_confined(error: Sep2Error) -> bool:
+    """Whether an error is one resource's, and says nothing of the others."""
+    return isinstance(error, ProtocolError) or (
+        isinstance(error, RefusedError) and error.status is not None
+    )
 
 
 @dataclass
@@ -31,16 +46,35 @@ class Listing:
     poll_rate: int = DEFAULT_POLL_RATE
     again: int | None = None
     """Seconds after which to come back for what is still missing."""
+    expires: int | None = None
+    """When a part of it is due to be read again, or another tariff takes effect."""
+    horizon: int | None = None
+    """From when on there may be events that were not read, on our clock."""
+    unread: set[str] = field(default_factory=set)
+    """The programs that could not be read this time."""
+    stale: set[Direction] = field(default_factory=set)
+    """The directions whose prices could not be read this time."""
+    unknown: set[Direction] = field(default_factory=set)
+    """Those of them for which the last reading won't do, as it lacks a part."""
 
-    async def add_events(
-        self, connection: Connection, parent: Node, item: str, program: Program, read: _Reader
-    ) -> list[tuple[Node, Record]]:
-        """GET the events that a resource links to."""
-        if page := await _get_events(connection, parent, item):
-            if page.node.attr("pollRate"):
-                self.poll_rate = min(self.poll_rate, poll_rate(page.node))
-            return self.add(page.items, program, read)
-        return []
+    def come_back(self, seconds: int) -> None:
+        """Ask for the next poll within so many seconds."""
+        self.again = min(self.again or seconds, seconds)
+
+    def expire_at(self, when: int) -> None:
+        """Ask for the next poll no later than this."""
+        self.expires = min(self.expires or when, when)
+
+    def note(self, found: Excerpt) -> None:
+        """Take in how far a list of events was read, and how often it wants to be."""
+        if found.node.attr("pollRate"):
+            self.poll_rate = min(self.poll_rate, poll_rate(found.node))
+        if found.horizon is not None:
+            self.end_at(found.horizon)
+
+    def end_at(self, horizon: int) -> None:
+        """Note that events from this time on were left out."""
+        self.horizon = min(self.horizon or horizon, horizon)
 
     def add(
         self, nodes: Iterable[Node], program: Program, read: _Reader
@@ -54,19 +88,6 @@ class Listing:
                 self.problems.append(f"a {node.name} can't be answered: {record.reply.problem}")
             self.records.append(record)
         return found
-
-
-async def get_linked(connection: Connection, parent: Node, item: str, link: str) -> Page | None:
-    """GET a linked list. Some servers have no resource for one that they call empty."""
-    child = parent.child(link)
-    if not (child and child.href):
-        return None
-    try:
-        return await connection.get_all(child.href, item)
-    except NotFoundError:
-        if child.attr("all") == "0":
-            return None
-        raise
 
 
 async def get_programs(
@@ -91,25 +112,69 @@ async def get_programs(
     return listing
 
 
-async def get_events(connection: Connection, function_set: FunctionSet, listing: Listing) -> None:
-    """Add the events and default controls of a listing's programs, prices aside."""
-    item, read = _EVENTS[function_set]
-    for node, program in listing.programs:
-        await listing.add_events(connection, node, item, program, read)
-        if href := node.link("DefaultDERControlLink"):
+class EventReader:
+    """Reads one function set's events, and keeps its place in the long lists."""
+
+    def __init__(self, connection: Connection, context: Context, function_set: FunctionSet) -> None:
+        self._connection, self._context, self._function_set = connection, context, function_set
+        self._item, self._read = _EVENTS[function_set]
+        self._marks: defaultdict[str, Bookmark] = defaultdict(Bookmark)
+
+    async def read(self, sources: tuple[Source, ...], now: int) -> Listing:
+        """GET the programs, with their events and default controls."""
+        listing = await get_programs(self._connection, self._function_set, sources)
+        for node, program in listing.programs:
             try:
-                default = await connection.get(href, "DefaultDERControl")
+                await self.add_events(listing, node, program, now)
+            except Sep2Error as err:
+                # Any program may overrule another's events, but not another's messages.
+                if self._function_set is not FunctionSet.MESSAGING or not is_confined(err):
+                    raise
+                listing.unread.add(program.key)
+                if len(listing.unread) == len(listing.programs):
+                    raise
+                listing.problems.append(f"a program can't be read: {err}")
+            if href := node.link("DefaultDERControlLink"):
+                try:
+                    default = await self._connection.get(href, "DefaultDERControl")
+                except NotFoundError:
+                    continue
+                listing.add([default], program, resources.read_default_der_control)
+        return listing
+
+    async def add_events(
+        self, listing: Listing, parent: Node, program: Program, now: int
+    ) -> list[tuple[Node, Record]]:
+        """GET the events that a resource links to."""
+        whole, active = (parent.child(f"{each}{self._item}ListLink") for each in ("", "Active"))
+        links = [each for each in (whole, active) if each and each.href]
+        search = _SHORT_SEARCH if self._function_set is FunctionSet.PRICING else LONG_SEARCH
+        found = None
+        for link in links:
+            try:
+                found = await self.get_list(link, program, now, search)
+                break
             except NotFoundError:
-                continue
-            listing.add([default], program, resources.read_default_der_control)
+                if link is links[-1]:
+                    raise
+        if found is None:
+            return []
+        listing.note(found)
+        return listing.add(found.items, program, self._read)
 
-
-async def _get_events(connection: Connection, parent: Node, item: str) -> Page | None:
-    whole, active = f"{item}ListLink", f"Active{item}ListLink"
-    if parent.link(whole):
+    async def get_list(self, link: Node, program: Program, now: int, search: int) -> Excerpt | None:
+        """GET a list of events as far as the horizon, which is returned on our clock."""
+        clock, href = self._context.clocks.get(program.clock, Clock()), link.href or ""
+        mark = self._marks[href]
         try:
-            return await get_linked(connection, parent, item, whole)
+            events = EventList(self._connection, href, self._item)
+            found = await events.read(clock.theirs(now), mark, search)
+            return found._replace(horizon=found.horizon and clock.ours(found.horizon))
         except NotFoundError:
-            if not parent.link(active):
-                raise
-    return await get_linked(connection, parent, item, active)
+            # Some servers have no resource for a list that they call empty.
+            if link.attr("all") == "0":
+                return None
+            raise
+        finally:
+            if mark == Bookmark():
+                del self._marks[href]

@@ -10,7 +10,7 @@ from typing import Any, Self
 from ..errors import ProtocolError
 from ..xml import Node
 from . import modes
-from .ledger import Record
+from .records import Record
 from .responses import Reply
 from .schedule import Ending, Event
 
@@ -59,7 +59,7 @@ _PRIORITIES = {str(code): name for code, name in enumerate(MESSAGE_PRIORITIES)}
 _APPLIANCE_REDUCTIONS = {0: "delay", 1: "temporary"}
 _MRID = re.compile(r"[0-9A-F]{1,32}")
 _UINT32 = 2**32 - 1
-_FOR_EVER = 2**34
+FOR_EVER = 2**34
 _NAME_LENGTH = 64
 _MESSAGE_LENGTH = 3000
 
@@ -82,6 +82,12 @@ def required[T](value: T | None, name: str) -> T:
 def scaled(value: int, power_of_ten: int) -> float:
     """Apply a multiplier with no binary rounding on the way."""
     return float(Decimal(value).scaleb(power_of_ten))
+
+
+def own_or_csip_aus(node: Node, name: str) -> list[Node]:
+    """The children of a name, in the standard's namespace or in one of CSIP-AUS."""
+    names = (name, *(f"{namespace}:{name}" for namespace in modes.CSIP_AUS_NAMESPACES))
+    return [child for each in names for child in node.children(each)]
 
 
 def _name(node: Node, child: str = "description") -> str | None:
@@ -129,16 +135,16 @@ def read_event(node: Node, program: Program, response: str) -> Record:
     def optional(name: str, bound: int, otherwise: int = 0) -> int:
         return attempt(lambda: bounded(node, name, -bound, bound) or 0, otherwise)
 
-    start, duration = time("start", _FOR_EVER, -1), time("duration", _UINT32, _FOR_EVER)
+    start, duration = time("start", FOR_EVER, -1), time("duration", _UINT32, FOR_EVER)
     reply = _reply(node, response, f"{program.key}/{node.href}/{start}/{duration}")
     event = Event(
         key=reply.subject,
         start=max(start, 0),
-        duration=_FOR_EVER if start < 0 else duration,
+        duration=FOR_EVER if start < 0 else duration,
         lanes=(),
         program=program.key,
         primacy=program.primacy,
-        created=optional("creationTime", _FOR_EVER, _FOR_EVER),
+        created=optional("creationTime", FOR_EVER, FOR_EVER),
         randomize_start=optional("randomizeStart", 3600),
         randomize_duration=optional("randomizeDuration", 3600),
         categories=attempt(lambda: _categories(node), None),
@@ -170,7 +176,7 @@ def read_default_der_control(node: Node, program: Program) -> Record:
     event = Event(
         key=f"{program.key}/{reply.subject}",
         start=0,
-        duration=_FOR_EVER,
+        duration=FOR_EVER,
         lanes=(),
         program=program.key,
         primacy=program.primacy,
@@ -191,6 +197,17 @@ def read_text_message(node: Node, program: Program) -> Record:
         "priority": _PRIORITIES.get(node.text("priority") or "", "normal"),
     }
     return with_terms(record, (record.event.key,), lambda: terms)
+
+
+def read_time_tariff_interval(node: Node, program: Program) -> Record:
+    """Read a tariff's interval (10.5). Its lanes and prices come from other resources."""
+    record = read_event(node, program, "PriceResponse")
+    event = record.event
+    # 10.2.3.2.1: randomisation is for the appliance. The bill changes on the second.
+    record.event = replace(
+        event, key=f"{program.key}/{event.key}", randomize_start=0, randomize_duration=0
+    )
+    return with_terms(record, (), lambda: {"tier": bounded(node, "touTier", 0, 255) or None})
 
 
 def _reply(node: Node, element: str, place: str) -> Reply:
