@@ -6,12 +6,13 @@ import time
 from typing import NamedTuple
 from unittest.mock import patch
 
+from custom_components.sep2_meter.const import DOMAIN
 from simulator import NO_METERING, Simulator
 from simulator.server import Connection
 from simulator.utility import Utility, der_modes
 from simulator.warp import Clock
 
-from .house import START, add_meter, home_assistant
+from .house import START, home_assistant
 from .report import Row
 
 DAY = 86400
@@ -47,11 +48,14 @@ async def _follow(count: int) -> _Cost:
                 tariff.price(start, length, number % 40 / 100)
                 limits.der_control(start, length, der_modes(opModExpLimW=number % 40 * 100))
             began = time.process_time()
-            entry = await add_meter(hass, sim)
+            flows = hass.config_entries.flow
+            step = await flows.async_init(DOMAIN, context={"source": "user"})
+            for answer in ({"host": sim.host, "port": sim.port}, {"next_step_id": "generate"}, {}):
+                step = await flows.async_configure(step["flow_id"], answer)
             await asyncio.sleep(SECONDS)
             spent = time.process_time() - began - served
             prices = await hass.services.async_call(
-                entry.domain, "get_prices", blocking=True, return_response=True
+                DOMAIN, "get_prices", blocking=True, return_response=True
             )
             assert tariff.events[-1].mrid in str(prices)
             return _Cost(spent, sim.accounts.requests)

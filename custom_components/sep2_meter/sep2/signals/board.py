@@ -60,6 +60,7 @@ class Board:
         stored = stored or {}
         self._flip_export = flip_export
         self._priced_until = dict.fromkeys(_WAYS, 0.0)
+        self._prices: dict[Direction, tuple[object, tuple[prices.Price, ...]]] = {}
         self._chosen = sum(1 << DEVICE_CATEGORIES.index(name) for name in set(categories)) or None
         outbox = Outbox(Response(**each) for each in stored.get("responses", ()))
         self.context = Context(seed, acting, self._chosen, outbox=outbox)
@@ -248,12 +249,18 @@ class Board:
         }
         for place, registers in self._registers.items():
             registers.observe(readings[place])
+        self._prices.clear()
 
     def _tariff(self, way: Direction, registers: prices.Registers, now: float) -> prices.Tariff:
         if now >= self._priced_until[way]:
             return prices.Tariff()
-        ledger = self._ledgers[FunctionSet.PRICING]
-        return prices.tariff(ledger, way, registers, math.floor(now), flip=self._flip_export)
+        ledger, second = self._ledgers[FunctionSet.PRICING], math.floor(now)
+        # Laying them out again at every change would grow with the square of their number.
+        basis = (ledger.schedule, bool(registers))
+        if way not in self._prices or self._prices[way][0] != basis:
+            found = prices.lay_out(ledger, way, registers, second, flip=self._flip_export)
+            self._prices[way] = (basis, found)
+        return prices.tariff(self._prices[way][1], second)
 
     def _notice_csip_aus(self) -> None:
         if not self.offered.isdisjoint(CSIP_AUS_MODES.values()):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -41,7 +41,7 @@ class Ledger:
 
     def dump(self) -> list[dict[str, Any]]:
         """Return what has to outlive a restart."""
-        return [asdict(record) for record in self.records.values()]
+        return [each.dump() for each in self.records.values() if each.has_history]
 
     def reschedule(self) -> None:
         """Apply the event rules afresh, after a change of events, clocks or categories."""

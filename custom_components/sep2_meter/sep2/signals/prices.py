@@ -1,5 +1,6 @@
 """What a kWh costs or earns, from the rate components that are in force. No I/O."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -57,9 +58,9 @@ class Tariff:
     next_change: datetime | None = None
 
 
-def tariff(
+def lay_out(
     ledger: Ledger, direction: Direction, registers: Registers, now: int, *, flip: bool = False
-) -> Tariff:
+) -> tuple[Price, ...]:
     """Lay out the prices of one direction from now on.
 
     With `flip`, a price on a reverse flow is what the home earns, and not a charge.
@@ -71,17 +72,23 @@ def tariff(
         ]
         if len(set(map(_rate, offers))) == 1:
             prices.append(offers[0])
+    return tuple(prices)
+
+
+def tariff(laid_out: tuple[Price, ...], now: int) -> Tariff:
+    """Say which of some prices holds now, and which are to come."""
+    prices = laid_out[bisect_right(laid_out, as_datetime(now), key=lambda each: each.end) :]
     if not prices:
         return Tariff()
     if prices[0].start > as_datetime(now):
-        return Tariff(None, tuple(prices), prices[0].start)
+        return Tariff(None, prices, prices[0].start)
     last = prices[0]
     for following in prices[1:]:
         if following.start != last.end or _rate(following) != _rate(last):
             break
         last = following
     change = last.end if last.end < as_datetime(now + _NEVER) else None
-    return Tariff(prices[0], tuple(prices), change)
+    return Tariff(prices[0], prices, change)
 
 
 def _stretches(

@@ -56,9 +56,26 @@ class Record:
         """Whether the server waits for the user to confirm it."""
         return bool(self.reply.required & Status.ACKNOWLEDGED.bit) and not self.acknowledged
 
+    @property
+    def has_history(self) -> bool:
+        """Whether it holds anything that the next poll would not bring back."""
+        event = self.event
+        randomised = event.randomize_start or event.randomize_duration
+        ours = self.choices or self.announced or self.acknowledged
+        return bool(self.reply.href or event.fixed or event.ending or randomised or ours)
+
+    def dump(self) -> dict[str, Any]:
+        """Return it fit for JSON. What is frozen is not copied, as a server may list thousands."""
+        return _fields_of(self) | {
+            "event": _fields_of(self.event) | {"fixed": self.event.fixed and [*self.event.fixed]},
+            "reply": _fields_of(self.reply),
+            "choices": [*self.choices],
+            "running": {**self.running},
+        }
+
     @classmethod
     def restore(cls, stored: Mapping[str, Any]) -> Self:
-        """Undo `asdict` and a trip through JSON."""
+        """Undo `dump` and a trip through JSON."""
         event = stored["event"]
         typed = {
             "lanes": tuple(event["lanes"]),
@@ -66,6 +83,10 @@ class Record:
             "fixed": event["fixed"] and Period(*event["fixed"]),
         }
         return cls(**{**stored, "event": Event(**event | typed), "reply": Reply(**stored["reply"])})
+
+
+def _fields_of(item: Record | Event | Reply) -> dict[str, Any]:
+    return {name: getattr(item, name) for name in item.__slots__}
 
 
 @dataclass(slots=True)
