@@ -186,3 +186,15 @@ async def test_components_for_each_of_many_days(sim, utility, home, slots):
     if slots == 1:
         home.clock.jump(3 * DAY)
         assert prices(await home.run(5)) == (3.127, -2.938)
+
+
+@pytest.mark.parametrize("path", ["missing", "import/events"], ids=["gone", "names no component"])
+async def test_an_unusable_combined_list_gives_way_to_the_components_own(sim, tariff, home, path):
+    tariff.price(T0, HOUR, 0.023, component=tariff.component())
+    link = (
+        '<c:CombinedTimeTariffIntervalListLink xmlns:c="https://csipaus.org/ns/v1.3"'
+        f' href="/sig/{tariff.number}/{path}"/></TariffProfile>'
+    )
+    sim.faults.rewrite(lambda xml: xml.replace("</TariffProfile>", link))
+    assert prices(await home.start()) == (0.15, None)
+    assert prices(await home.run(70)) == (0.15, None)
