@@ -11,6 +11,7 @@ from zeroconf import DNSAddress, DNSPointer, DNSService, DNSText, const
 
 from custom_components.sep2_meter import sep2
 from custom_components.sep2_meter.const import DOMAIN
+from custom_components.sep2_meter.ids import unique_id
 from custom_components.sep2_meter.keystore import async_get_keystore
 
 SERVICE = "_smartenergy._tcp.local."
@@ -47,7 +48,7 @@ async def add_meter(hass, sim, *, options=None, identity=None, settle=30, **data
 
 
 def entity_id(hass, entry, key, platform="sensor"):
-    return er.async_get(hass).async_get_entity_id(platform, DOMAIN, f"{entry.entry_id}_{key}")
+    return er.async_get(hass).async_get_entity_id(platform, DOMAIN, unique_id(entry, key))
 
 
 def state(hass, entry, key, platform="sensor"):

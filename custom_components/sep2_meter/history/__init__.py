@@ -3,7 +3,6 @@
 import time
 from functools import partial
 
-from homeassistant.components.recorder import Recorder
 from homeassistant.components.recorder.const import DOMAIN as RECORDER
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
@@ -13,7 +12,7 @@ from ..stores import Kept
 from .action import async_setup
 from .keeper import CONF_HISTORY, KEYS, History
 from .ledger import Ledger
-from .table import Table, async_in_recorder
+from .table import Database, async_in_recorder
 
 __all__ = ["CONF_HISTORY", "History", "async_hand_over", "async_setup"]
 
@@ -32,6 +31,6 @@ async def async_hand_over(
     await store.async_save(stored)
 
 
-def _successor(ledger: Ledger, entity_id: str, present: int, recorder: Recorder) -> Ledger:
-    table = Table.find(recorder, entity_id)
+def _successor(ledger: Ledger, entity_id: str, present: int, database: Database) -> Ledger:
+    table = database.find(entity_id)
     return ledger.successor(present, table.rows(ledger.LOOK_BACK) if table else {})

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-
-from homeassistant.components.recorder import Recorder
+from typing import TYPE_CHECKING
 
 from ..const import LOGGER
 from ..sep2.history import HOUR
@@ -11,7 +10,9 @@ from .ledger import Ledger
 from .plan import plan
 from .prices import Price
 from .rows import Row, rejoin, reprice, runs
-from .table import Table
+
+if TYPE_CHECKING:
+    from .table import Database, Table
 
 # The recorder compiles an hour 10 s after its end. A row of ours there before then would make
 # that fail, for every sensor.
@@ -35,9 +36,9 @@ class Facts:
     price: Price | None
 
 
-def reconcile(recorder: Recorder, ledger: Ledger | None, facts: Facts) -> Ledger | None:
+def reconcile(database: Database, ledger: Ledger | None, facts: Facts) -> Ledger | None:
     """Give the ledger as it is afterwards, or None while there is no series to keep one for."""
-    table = Table.energy(recorder, facts.entity_id, facts.unit)
+    table = database.energy(facts.entity_id, facts.unit)
     if not table.is_energy:
         return ledger
     present = int(facts.now // HOUR)
@@ -61,7 +62,7 @@ def reconcile(recorder: Recorder, ledger: Ledger | None, facts: Facts) -> Ledger
     active = facts.enabled or bool(ledger.requested)
     if (running := _running(table, rows, ledger.closed, facts.live if active else None)) is None:
         return ledger
-    if shifts := rejoin({running[0]: running[1]} | rows, recorder.keep_days * 24):
+    if shifts := rejoin({running[0]: running[1]} | rows, database.purge_hours):
         table.apply(shifts, ledger.closed)
         rows, running = table.rows(count), table.running() or running
     if active and ledger.asked:
@@ -78,7 +79,7 @@ def reconcile(recorder: Recorder, ledger: Ledger | None, facts: Facts) -> Ledger
             rows = table.rows(count)
             ledger.remark(rows)
     if facts.price and ledger.unpriced:
-        _price(recorder, ledger, rows, facts.price, count)
+        _price(database, ledger, rows, facts.price, count)
     elif max(ledger.unpriced, default=closed) < closed - _AWAIT_PRICE_HOURS:
         ledger.unpriced.clear()
     return ledger
@@ -109,12 +110,12 @@ def _running(
 
 
 def _price(
-    recorder: Recorder, ledger: Ledger, energy: Mapping[int, Row], price: Price, count: int
+    database: Database, ledger: Ledger, energy: Mapping[int, Row], price: Price, count: int
 ) -> None:
     if price.fixed is None:
         ledger.unpriced.clear()
         return
-    costs = Table.find(recorder, price.statistic_id)
+    costs = database.find(price.statistic_id)
     if not (costs and (running := costs.running())):
         return
     rows = costs.rows(count)
