@@ -13,6 +13,7 @@ from .coordinator import ReadingCoordinator, Sample
 from .descriptions import describe
 from .entity import LinkEntity, MeterEntity, as_state
 from .history.sensor import async_setup_sensors as async_setup_history_sensors
+from .ids import async_sensor_keys
 from .runtime import MeterConfigEntry
 from .signals.sensors import async_setup_sensors as async_setup_signal_sensors
 
@@ -26,19 +27,23 @@ async def async_setup_entry(
     add([ExpirySensor(entry, "certificate_expiry"), LfdiSensor(entry, "certificate_lfdi")])
     async_setup_signal_sensors(entry, add)
     control.async_setup_sensors(entry, add)
-    entry.async_on_unload(
-        entry.runtime_data.catalog.async_subscribe(lambda each: add([ReadingSensor(entry, each)]))
-    )
+
+    @callback
+    def add_channel(channel: sep2.Channel) -> None:
+        keys = async_sensor_keys(hass, entry, channel.key)
+        add([ReadingSensor(entry, channel, key) for key in keys])
+
+    entry.async_on_unload(entry.runtime_data.catalog.async_subscribe(add_channel))
     async_setup_history_sensors(entry, add)
 
 
 class ReadingSensor(CoordinatorEntity[ReadingCoordinator], MeterEntity, SensorEntity):
     """One channel of the meter."""
 
-    def __init__(self, entry: MeterConfigEntry, channel: sep2.Channel) -> None:
+    def __init__(self, entry: MeterConfigEntry, channel: sep2.Channel, key: str) -> None:
         runtime = entry.runtime_data
         CoordinatorEntity.__init__(self, runtime.coordinator_of(channel), channel.key)
-        MeterEntity.__init__(self, entry, channel.key, channel.point)
+        MeterEntity.__init__(self, entry, key, channel.point)
         self.entity_description = describe(channel, runtime.catalog.points[channel.point].service)
         self._key = channel.key
         self._written: tuple[Sample | None, bool] | None = None

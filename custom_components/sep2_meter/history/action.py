@@ -4,7 +4,6 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 import probatio
-from homeassistant.components.recorder.const import DOMAIN as RECORDER
 from homeassistant.const import ATTR_CONFIG_ENTRY_ID
 from homeassistant.core import HomeAssistant, ServiceCall, callback
 from homeassistant.exceptions import ServiceValidationError
@@ -13,7 +12,9 @@ from homeassistant.helpers.service import async_get_config_entry, async_register
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
+from ..private import Feature, async_has_stopped
 from ..sep2.history import HOUR, hours_of
+from .jobs import RECORDER
 from .ledger import Ledger
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ async def _fill(call: ServiceCall) -> None:
         raise _refusal("history_too_old")
     if RECORDER not in call.hass.config.components:
         raise _refusal("history_no_recorder")
+    if async_has_stopped(call.hass, Feature.HISTORY):
+        raise _refusal("history_stopped")
     if entry.runtime_data.link.survey is None:
         raise _refusal("history_no_contact")
     history = entry.runtime_data.history

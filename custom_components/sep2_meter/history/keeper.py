@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from homeassistant.components.recorder.const import DOMAIN as RECORDER
 from homeassistant.const import EVENT_RECORDER_5MIN_STATISTICS_GENERATED
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
-from homeassistant.helpers.recorder import get_instance
 
 from .. import sep2
 from ..const import DOMAIN, LOGGER
+from ..private import InterfaceError
 from ..sep2.history import HOUR, IntervalReader
 from ..stores import Kept
+from .jobs import RECORDER, async_wait_for_recorder
 from .ledger import Ledger
 from .series import Series
 
@@ -132,13 +132,15 @@ class History:
             listener()
 
     async def _async_run(self) -> None:
-        # By then the recorder has queued its own work on the hours that it missed.
-        await get_instance(self._hass).async_recorder_ready.wait()
+        if not await async_wait_for_recorder(self._hass):
+            return
         reader = IntervalReader(self._entry.runtime_data.link.meter, self._may_ask)
         while True:
             self._wake.clear()
             try:
                 busy = [await self._async_step(series, reader) for series in self._series]
+            except InterfaceError:
+                return  # a repair says so
             except Exception:  # noqa: BLE001 - a database that fails now may work later
                 LOGGER.exception("Could not fill the history of %s", self._entry.title)
                 self._pause("an unexpected error")

@@ -12,7 +12,7 @@ from .rows import Row, runs
 
 # A meter may be late with its newest intervals.
 _LATE_HOURS = 1
-_SETS = ("doubted", "recheck", "requested", "asked", "seams", "unpriced")
+_SETS = ("doubted", "recheck", "requested", "asked", "seams", "unpriced", "costed")
 
 
 @dataclass(slots=True)
@@ -43,6 +43,10 @@ class Ledger:
     """Hours whose use is not in the register."""
     unpriced: set[int] = field(default_factory=set)
     """Repaired hours whose cost has not been put right."""
+    costed: set[int] = field(default_factory=set)
+    """Hours whose cost came along from a former sensor, and stays as it was."""
+    statistic: int | None = None
+    """The recorder's key of the series, by which to notice that the sensor has gone to another."""
 
     @classmethod
     def open(cls, began: int, closed: int, *, has_rows: bool) -> Self:
@@ -144,6 +148,7 @@ class Ledger:
             "closed": self.closed,
             "mark": self.mark and list(self.mark),
             "peak": self.peak,
+            "statistic": self.statistic,
             "hours": [[number, *hour] for number, hour in self.hours.items()],
             **{name: _spans(getattr(self, name)) for name in _SETS},
         }
@@ -151,11 +156,13 @@ class Ledger:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         """Read the stored form."""
+        data = {"costed": [], "statistic": None} | data
         return cls(
             began=data["began"],
             closed=data["closed"],
             mark=data["mark"] and tuple(data["mark"]),
             peak=data["peak"],
+            statistic=data["statistic"],
             hours={number: Hour(*hour) for number, *hour in data["hours"]},
             **{name: {each for span in data[name] for each in range(*span)} for name in _SETS},
         )

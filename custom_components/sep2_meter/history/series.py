@@ -16,10 +16,10 @@ from ..const import TOTALS_INTERVAL
 from ..coordinator import Sample
 from ..ids import async_sensor_id
 from ..sep2.history import HOUR, Batch, IntervalReader, hours_of
+from .jobs import async_in_recorder
 from .ledger import Ledger
 from .prices import async_find_price
 from .reconcile import Facts, reconcile
-from .table import async_in_recorder
 
 if TYPE_CHECKING:
     from ..runtime import MeterConfigEntry
