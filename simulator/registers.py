@@ -7,7 +7,7 @@ from typing import Literal
 
 from .home import Home
 
-type Loss = Literal["absent", "no_value", "invalid"]
+type Loss = Literal["absent", "no_value", "invalid", "estimated", "edited"]
 
 
 def whole(value: float) -> int:
@@ -90,6 +90,7 @@ class Meter:
         self.clock_offset = 0.0
         self.history_start = -math.inf
         self.agent_restarts = 0
+        self.set_in_progress_unlisted_until = -math.inf
         self.installed = time.time()
         self._losses: list[tuple[float, float, Loss]] = []
 
@@ -100,6 +101,10 @@ class Meter:
     def lose_intervals(self, start: float, end: float, how: Loss = "absent") -> None:
         """Spoil the intervals that overlap a period of true time."""
         self._losses.append((start, end, how))
+
+    def unlist_set_in_progress(self, seconds: float = 950) -> None:
+        """Leave the newest set of intervals out for a while, as a Riva does after a restart."""
+        self.set_in_progress_unlisted_until = time.time() + seconds
 
     def loss(self, start: float, end: float) -> Loss | None:
         """Return what is wrong with an interval of true time."""

@@ -13,6 +13,7 @@ from .table import Cell, Point, Reading, Table, Value
 # The schema wants these last, and the other links before them in alphabetical order.
 _LAST_LINKS = ("EndDeviceListLink", "MirrorUsagePointListLink", "SelfDeviceLink")
 _FIRST_SET_NUMBER = 123
+_FLAGS = {"invalid": "10", "estimated": "04", "edited": "02"}
 
 
 class _Set(NamedTuple):
@@ -56,8 +57,7 @@ class Resources:
             case [paths.types, number]:
                 reading = _numbered([r for point in points for r in point.readings], number)
                 if reading:
-                    content = fields(**dict(sorted(reading.type.items())))
-                    return element("ReadingType", content, href=request.path)
+                    return self._type(request.path, reading)
             case [paths.time]:
                 return self._time(request.path)
             case [paths.device]:
@@ -97,6 +97,12 @@ class Resources:
         } | dict(self._links)
         order = sorted(links, key=lambda name: (name in _LAST_LINKS, name.lower()))
         return element("DeviceCapability", *(links[name] for name in order), href=paths.capability)
+
+    def _type(self, href: str, reading: Reading) -> str:
+        stated = dict(sorted(reading.type.items()))
+        if not self._table.states_interval_length:
+            stated.pop("intervalLength", None)
+        return element("ReadingType", fields(**stated), href=href)
 
     def _time(self, href: str) -> str:
         content = fields(
@@ -209,7 +215,7 @@ class Resources:
         return None
 
     def _sets(self, reading: Reading) -> list[_Set]:
-        """Return a reading's sets, newest first."""
+        """Return a reading's sets as they are listed."""
         meter = self._meter
         now = meter.now()
         if reading.sets != "intervals":
@@ -226,18 +232,22 @@ class Resources:
         ]
         if meter.agent_restarts and sets:
             sets.append(sets[-1]._replace(number=sets[-1].number - 1))
-        return sets
+        unlisted = time.time() < meter.set_in_progress_unlisted_until
+        if unlisted or not self._table.lists_set_in_progress:
+            sets = [each for each in sets if each.duration == span]
+        return sets[::-1] if self._table.oldest_set_first else sets
 
     def _set(self, parent: str, reading: Reading, one: _Set) -> str:
         href = f"{parent}/{one.number}"
         # Sets that start later get the higher mRID; a register's one set keeps its own.
         made = one.start if reading.sets == "intervals" else 0
+        duration = self._table.set_duration(one.duration) if made else one.duration
         serial = f"{one.number % 65536:04X}{reading.number:04X}"
         mrid = self._mrid(f"{self._meter.agent_restarts:08X}{made:08X}{serial}")
         return element(
             "ReadingSet",
             fields(mRID=mrid, description=escape(reading.description)),
-            _period(one.start, one.duration),
+            _period(one.start, duration),
             element(
                 "ReadingListLink",
                 href=f"{href}/{self._paths.reading}",
@@ -270,12 +280,14 @@ class Resources:
         before, after = (self._raw(reading, reading.value, at) for at in (start, start + length))
         value = None if before is None or after is None or loss == "no_value" else after - before
         timed = self._table.timed_intervals
+        local_id = None if timed else self._table.local_id(slot, stamp // length)
         return element(
             "Reading",
-            fields(qualityFlags="10" if loss == "invalid" else reading.flags),
+            fields(qualityFlags=_FLAGS.get(loss or "", reading.flags)),
             _period(stamp, length) if timed else None,
             fields(
-                value=0 if loss == "invalid" else value, localID=None if timed else f"{slot:02X}"
+                value=0 if loss == "invalid" else value,
+                localID=None if local_id is None else f"{local_id:0{2 if local_id < 256 else 4}X}",
             ),
             href=href,
         )

@@ -86,6 +86,13 @@ class Table:
     slots_per_set: int = 48
     # Whether an interval says when it was, or only which slot of its set it is.
     timed_intervals: bool = False
+    # An interval's localID, from its slot in the set and its number since 1970.
+    local_id: Callable[[int, int], int | None] = field(default=lambda slot, _: slot)
+    # The duration that a set of intervals states, from its true one.
+    set_duration: Callable[[int], int] = int
+    oldest_set_first: bool = False
+    lists_set_in_progress: bool = True
+    states_interval_length: bool = True
 
     def find(self, name: str) -> tuple[Point, Reading]:
         """Return the reading of a name or description, and its usage point."""
