@@ -23,20 +23,45 @@ def paused(home):
 @pytest.mark.parametrize(
     ("strain", "struck"), [*((name, "history") for name in STRAINS), ("busy", "power")]
 )
-async def test_the_first_sign_of_strain_stops_it_for_a_while(home, clock, sim, strain, struck):
+async def test_one_hiccup_does_not_stop_it(home, clock, sim, strain, struck):
     await home.install(power_interval=20)
     await clock.run(45)
     path = sim.path("power") if struck == "power" else "*/rs*"
     fault = STRAINS[strain](sim.faults, path=path, times=1)
-    while fault.active:
-        await clock.run(0.5)
-    struck_at = time.time()
+    await clock.run(240)
+    assert (fault.hits, home.progress, paused(home)) == (1, "100", False)
+    await home.assert_true(range(present() - 36, present()))
+
+
+def hurt_power(sim):
+    """Power fails for a while after each request for history."""
+
+    def is_hurt(request):
+        lately = (each for each in sim.requests[-12:] if each.time > time.time() - 20)
+        return request.path == sim.path("power") and any("/rs" in each.path for each in lately)
+
+    return sim.faults.status(503, path=is_hurt)
+
+
+@pytest.mark.parametrize("sets_kept", [12])
+@pytest.mark.parametrize("strain", [*STRAINS, "power"])
+async def test_a_meter_that_history_is_hurting_gets_a_rest(home, clock, sim, strain):
+    await home.install(power_interval=5)
+    await clock.run(45)
+    fault = hurt_power(sim) if strain == "power" else STRAINS[strain](sim.faults, path="*/rs*")
+    began = time.time()
+    while not paused(home):
+        await clock.run(5)
+        assert time.time() < began + 5 * 60
+    assert len(home.history_requests(began)) <= 10
+    rested_at = time.time()
     await clock.run(13 * 60)
-    assert home.history_requests(struck_at) == []
+    assert home.history_requests(rested_at) == []
     assert paused(home)
+    fault.clear()
     await home.caught_up()
     assert not paused(home)
-    await home.assert_true(range(present() - 36, present()))
+    await home.assert_true(range(present() - 130, present() - 1))
 
 
 @pytest.mark.parametrize("sets_kept", [12])

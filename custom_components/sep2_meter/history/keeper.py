@@ -2,6 +2,8 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from homeassistant.const import EVENT_RECORDER_5MIN_STATISTICS_GENERATED
@@ -10,10 +12,10 @@ from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from .. import sep2
 from ..const import DOMAIN, LOGGER
 from ..private import InterfaceError
-from ..sep2.history import HOUR, IntervalReader
+from ..sep2.history import IntervalReader, RenumberedError
 from ..stores import Kept
 from .jobs import RECORDER, async_wait_for_recorder
-from .ledger import Ledger
+from .misfits import async_report_misfits
 from .series import Series
 
 if TYPE_CHECKING:
@@ -22,12 +24,14 @@ if TYPE_CHECKING:
 CONF_HISTORY = "history"
 KEYS = ("energy_import", "energy_export")
 
-_FIRST_REST = 14 * 60
-_LONGEST_REST = 6 * HOUR
+_RESUME_SECONDS = 2
+_FAILURES_OF_AN_OUTAGE = 4
 
 
 class History:
     """Fills the statistics of one meter's energy sensors."""
+
+    _reader: IntervalReader
 
     def __init__(self, hass: HomeAssistant, entry: MeterConfigEntry) -> None:
         self._hass, self._entry = hass, entry
@@ -36,18 +40,19 @@ class History:
         self._series: list[Series] = []
         self._listeners: list[CALLBACK_TYPE] = []
         self._wake = asyncio.Event()
-        self._rest_until, self._rest = 0.0, float(_FIRST_REST)
-        self._reading = False
+        self._saved: dict[str, Any] = {}
+        self._was_healthy = self._was_paused = self._interrupted = False
 
     async def async_start(self) -> None:
         """Begin to watch the sensors. It waits for neither the meter nor the recorder."""
         hass, entry = self._hass, self._entry
+        self._reader = IntervalReader(entry.runtime_data.link.meter, self._may_ask)
         if RECORDER not in hass.config.components:
             return
         stored = await self._store.async_load() or {}
         for key in KEYS:
-            ledger = Ledger.from_dict(stored[key]) if key in stored else None
-            self._series.append(Series(hass, entry, key, ledger, enabled=self._enabled))
+            self._series.append(Series(hass, entry, key, stored.get(key), enabled=self._enabled))
+            entry.async_on_unload(partial(async_report_misfits, hass, entry, key, []))
         for stop in (
             entry.runtime_data.totals.async_add_listener(self._polled),
             entry.runtime_data.link.async_add_listener(self._link_changed),
@@ -70,11 +75,13 @@ class History:
     def progress(self) -> int | None:
         """The percentage of the meter's memory that needs no more reading, where that is known."""
         kept = [
-            each for each in self._series if each.possible and each.ledger and not each.is_empty
+            each
+            for each in self._series
+            if each.possible and each.ledger and not each.fetcher.has_nothing
         ]
-        lefts = [series.left for series in kept if series.wanted]
+        lefts = [series.fetcher.left for series in kept if series.wanted or series.has_news]
         if not lefts:
-            done = any(self._enabled or series.left == 0 for series in kept)
+            done = any(self._enabled or series.fetcher.left == 0 for series in kept)
             return 100 if done else None
         if all(left is None for left in lefts):
             return None
@@ -83,8 +90,8 @@ class History:
 
     @property
     def paused(self) -> bool:
-        """Whether the meter is being left alone after a sign of strain."""
-        return self._hass.loop.time() < self._rest_until
+        """Whether the meter is being left alone because reading its history strains it."""
+        return self._reader.pace.is_resting(self._hass.loop.time())
 
     @callback
     def async_add_listener(self, listener: CALLBACK_TYPE) -> Callable[[], None]:
@@ -106,6 +113,7 @@ class History:
             "progress": self.progress,
             "paused": self.paused,
             "hours_to_read": {series.key: len(series.wanted) for series in self._series},
+            "series": {series.key: series.fetcher.choice.diagnostics() for series in self._series},
         }
 
     @callback
@@ -120,56 +128,75 @@ class History:
 
     @callback
     def _link_changed(self) -> None:
-        link = self._entry.runtime_data.link
-        if self._reading and link.health.failures:
-            self._pause("the meter failed to answer")
+        link, now = self._entry.runtime_data.link, self._hass.loop.time()
+        if link.health.failures >= _FAILURES_OF_AN_OUTAGE:
+            self._reader.pace.outage(now)
+        elif self._was_healthy and not link.healthy:
+            self._reader.pace.hiccup(now)
+        self._was_healthy = link.healthy
         self._notify()
         if link.healthy:
             self._wake.set()
 
     def _notify(self) -> None:
+        if self.paused and not self._was_paused:
+            pace = self._reader.pace
+            LOGGER.info(
+                "Reading no history from %s for %.0f minutes: %s",
+                self._entry.title,
+                (pace.rest_until - self._hass.loop.time()) / 60,
+                pace.reason,
+            )
+        self._was_paused = self.paused
         for listener in list(self._listeners):
             listener()
 
     async def _async_run(self) -> None:
         if not await async_wait_for_recorder(self._hass):
             return
-        reader = IntervalReader(self._entry.runtime_data.link.meter, self._may_ask)
         while True:
             self._wake.clear()
+            self._interrupted = False
             try:
-                busy = [await self._async_step(series, reader) for series in self._series]
+                busy = [await self._async_step(series) for series in self._series]
             except InterfaceError:
                 return  # a repair says so
             except Exception:  # noqa: BLE001 - a database that fails now may work later
                 LOGGER.exception("Could not fill the history of %s", self._entry.title)
-                self._pause("an unexpected error")
+                self._reader.pace.rest(self._hass.loop.time(), "an unexpected error")
                 busy = []
             self._notify()
             if not any(busy):
+                await self._async_idle()
+
+    async def _async_idle(self) -> None:
+        """Wait for news, for the end of a rest, or for the meter to get over a hiccup."""
+        resume = self._reader.pace.rest_until if self.paused else None
+        if self._interrupted and self._entry.runtime_data.link.healthy and not self.paused:
+            resume = self._hass.loop.time() + _RESUME_SECONDS
+        with suppress(TimeoutError):
+            async with asyncio.timeout_at(resume):
                 await self._wake.wait()
 
     def _may_ask(self) -> bool:
         link = self._entry.runtime_data.link
         return link.healthy and not link.health.failures and not self.paused
 
-    async def _async_step(self, series: Series, reader: IntervalReader) -> bool:
+    async def _async_step(self, series: Series) -> bool:
         await self._async_reconcile(series)
         if not self._may_ask():
+            self._interrupted = True
             return False
-        self._reading = True
         try:
-            if not await series.async_read(reader):
+            if not await series.async_read(self._reader):
                 return False
-        except sep2.ProtocolError as err:
-            LOGGER.debug("Could not list the intervals of %s: %s", self._entry.title, err)
+        except RenumberedError as err:
+            self._reader.pace.rest(self._hass.loop.time(), str(err))
             return False
         except sep2.Sep2Error as err:
-            self._pause(str(err))
+            LOGGER.debug("Could not read the intervals of %s: %s", self._entry.title, err)
+            self._interrupted = True
             return False
-        finally:
-            self._reading = False
-        self._rest = max(self._rest / 2, _FIRST_REST)
         # Saved first, so that a write that is cut short can be finished without the meter.
         await self._async_save()
         await self._async_reconcile(series)
@@ -177,23 +204,14 @@ class History:
         return True
 
     async def _async_reconcile(self, series: Series) -> None:
-        before = series.ledger
+        series.weigh()
         await series.async_reconcile()
-        if series.ledger != before:
-            await self._async_save()
+        series.weigh()
+        async_report_misfits(self._hass, self._entry, series.key, series.fetcher.choice.misfits)
+        await self._async_save()
 
     async def _async_save(self) -> None:
-        ledgers = {each.key: each.ledger.as_dict() for each in self._series if each.ledger}
-        await self._store.async_save(ledgers)
-
-    def _pause(self, reason: str) -> None:
-        if self.paused:
-            return
-        LOGGER.info(
-            "Reading no history from %s for %d minutes: %s",
-            self._entry.title,
-            self._rest // 60,
-            reason,
-        )
-        self._rest_until = self._hass.loop.time() + self._rest
-        self._rest = min(2 * self._rest, _LONGEST_REST)
+        data = {each.key: stored for each in self._series if (stored := each.as_dict())}
+        if data and data != self._saved:
+            await self._store.async_save(data)
+            self._saved = data

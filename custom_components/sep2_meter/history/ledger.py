@@ -12,7 +12,8 @@ from .rows import Row, runs
 
 # A meter may be late with its newest intervals.
 _LATE_HOURS = 1
-_SETS = ("doubted", "recheck", "requested", "asked", "seams", "unpriced", "costed")
+_ON_TRUST = ("doubted_on_trust", "recheck_on_trust")
+_SETS = ("doubted", "recheck", "requested", "asked", "seams", "unpriced", "costed", *_ON_TRUST)
 
 
 @dataclass(slots=True)
@@ -47,6 +48,9 @@ class Ledger:
     """Hours whose cost came along from a former sensor, and stays as it was."""
     statistic: int | None = None
     """The recorder's key of the series, by which to notice that the sensor has gone to another."""
+    doubted_on_trust: set[int] = field(default_factory=set)
+    recheck_on_trust: set[int] = field(default_factory=set)
+    """What was in those two sets when it was read from a series that nothing had borne out."""
 
     @classmethod
     def open(cls, began: int, closed: int, *, has_rows: bool) -> Self:
@@ -124,14 +128,32 @@ class Ledger:
                 first = min(shared) if outage.start < self._oldest else outage.start
                 self.requested.update(range(first, outage.stop))
 
-    def learn(self, hours: Mapping[int, Hour]) -> None:
-        """Enter what the meter had."""
+    def learn(
+        self, hours: Mapping[int, Hour], awaited: Collection[int] = (), *, confirmed: bool = True
+    ) -> None:
+        """Enter what the meter had. The awaited hours are to be asked about again."""
+        if not confirmed:
+            self.doubted_on_trust |= self.doubted & {*hours, *(number + 1 for number in hours)}
+            self.recheck_on_trust |= self.recheck & hours.keys()
         for number, hour in hours.items():
             if hour.missing <= self.hour(number).missing and hour != NOTHING:
                 self.hours[number] = hour
                 self.peak = max(self.peak, hour.peak)
         final = max([self.closed - _LATE_HOURS, *(n for n in hours if hours[n] != NOTHING)])
         self.asked.update(n for n, hour in hours.items() if not hour.missing or n < final)
+        self.asked.difference_update(awaited)
+
+    def trust(self) -> None:
+        """Keep for good what was read: the register has borne the series out."""
+        self.doubted_on_trust.clear()
+        self.recheck_on_trust.clear()
+
+    def distrust(self) -> None:
+        """Have what was read on trust read again: the series was the wrong one."""
+        self.doubted |= self.doubted_on_trust
+        self.recheck |= self.recheck_on_trust
+        self.asked, self.hours = set(), {}
+        self.trust()
 
     def settle(self, hours: range) -> None:
         """Be done with some hours."""
@@ -156,7 +178,7 @@ class Ledger:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         """Read the stored form."""
-        data = {"costed": [], "statistic": None} | data
+        data = {"costed": [], "statistic": None} | {name: [] for name in _ON_TRUST} | data
         return cls(
             began=data["began"],
             closed=data["closed"],

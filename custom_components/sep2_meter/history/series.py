@@ -1,21 +1,20 @@
 """One energy sensor's history: what was seen live, and what is still to be read."""
 
 import time
-from collections.abc import AsyncGenerator
+from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from homeassistant.components.recorder import is_entity_recorded
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT
 from homeassistant.core import HomeAssistant, callback
 
-from .. import sep2
 from ..const import TOTALS_INTERVAL
 from ..coordinator import Sample
 from ..ids import async_sensor_id
-from ..sep2.history import HOUR, Batch, IntervalReader, hours_of
+from ..sep2.history import HOUR, IntervalReader, hours_of
+from .fetcher import Fetcher, sources_of
 from .jobs import async_in_recorder
 from .ledger import Ledger
 from .prices import async_find_price
@@ -25,15 +24,6 @@ if TYPE_CHECKING:
     from ..runtime import MeterConfigEntry
 
 _FRESH_SECONDS = TOTALS_INTERVAL + 5
-_FIRST_RETRY = 4 * 60
-_LONGEST_RETRY = 6 * HOUR
-
-
-@dataclass(slots=True)
-class _Crawl:
-    survey: sep2.Survey
-    hours: set[int]
-    batches: AsyncGenerator[Batch]
 
 
 class Series:
@@ -44,20 +34,18 @@ class Series:
         hass: HomeAssistant,
         entry: MeterConfigEntry,
         key: str,
-        ledger: Ledger | None,
+        stored: Mapping[str, Any] | None,
         *,
         enabled: bool,
     ) -> None:
         self._hass, self._entry, self._enabled = hass, entry, enabled
-        self.key, self.ledger = key, ledger
-        self.left: float | None = None
-        """The share of the meter's memory that was still to be read, when it last said."""
+        self.key = key
+        self.ledger = Ledger.from_dict(dict(stored)) if stored else None
+        self.fetcher = Fetcher(key, (stored or {}).get("series", {}))
+        self._seams: list[tuple[float, float]] = []
         self._sample: Sample | None = None
         self._witnessed: set[int] = set()
         self._requests: list[range] = []
-        self._crawl: _Crawl | None = None
-        self._tried: set[int] | None = set()
-        self._retry_at, self._retry_pause = 0.0, _FIRST_RETRY
 
     @property
     def entity_id(self) -> str | None:
@@ -72,10 +60,7 @@ class Series:
     def has_intervals(self) -> bool:
         """Whether the meter keeps this register's past, by the hour or finer."""
         survey = self._entry.runtime_data.link.survey
-        if survey is None or self.key not in survey.intervals or self.key not in survey.channels:
-            return False
-        in_wh = survey.channels[self.key].unit == "Wh"
-        return in_wh and survey.intervals[self.key].interval_length <= HOUR
+        return survey is not None and bool(sources_of(survey, self.key))
 
     @property
     def possible(self) -> bool:
@@ -83,9 +68,13 @@ class Series:
         return self.has_intervals and self.entity_id is not None
 
     @property
-    def is_empty(self) -> bool:
-        """Whether the meter listed no intervals when last asked, as some do for export."""
-        return self._tried is None
+    def has_news(self) -> bool:
+        """Whether there will be hours to read once the ledger is brought up to date."""
+        if self._requests or not (self.ledger and self._enabled):
+            return bool(self._requests)
+        closed, present = self.ledger.closed, int(time.time() // HOUR)
+        unseen = not self._witnessed.issuperset(range(closed + 1, present + 1))
+        return closed < present and (unseen or closed in self.ledger.doubted)
 
     @property
     def wanted(self) -> set[int]:
@@ -103,14 +92,20 @@ class Series:
             return False
         now = time.time()
         boundary = int(now // HOUR) + 1
-        if boundary * HOUR - now <= _FRESH_SECONDS and runtime.registers.is_true(self.key):
+        is_true, seams = runtime.registers.is_true(self.key), runtime.registers.seams(self.key)
+        if boundary * HOUR - now <= _FRESH_SECONDS and is_true:
             self._witnessed.add(boundary)
+        if is_true and seams == self._seams:
+            self.fetcher.choice.log.add(self._sample.at.timestamp(), float(self._sample.value))
+        else:
+            self.fetcher.choice.log.clear()
+        self._seams = seams
         return before is None
 
     def request(self, hours: range) -> None:
         """Have some hours compared with the meter."""
         self._requests.append(hours)
-        self._crawl, self._tried = None, set()
+        self.fetcher.ask_afresh()
 
     async def async_reconcile(self) -> None:
         """Tell the ledger what is new, and make the statistics agree with it."""
@@ -143,38 +138,21 @@ class Series:
             del self._requests[: len(facts.requests)]
             self._witnessed = {each for each in self._witnessed if each > ledger.closed}
 
+    def weigh(self) -> None:
+        """Hold the meter's series of intervals against the register's latest readings."""
+        if self.ledger and self.possible and (survey := self._entry.runtime_data.link.survey):
+            self.fetcher.weigh(survey, self.ledger)
+
     async def async_read(self, reader: IntervalReader) -> bool:
         """Read one batch. False means that there is none to read for now."""
-        survey, wanted = self._entry.runtime_data.link.survey, self.wanted
-        if not (survey and wanted and self.ledger):
-            self._crawl, self._tried = None, set()
+        link, wanted = self._entry.runtime_data.link, self.wanted
+        if not (link.survey and self.ledger and self.possible and (wanted or self._enabled)):
             return False
-        crawl = self._crawl
-        if not (crawl and crawl.survey is survey and wanted <= crawl.hours):
-            tried = self._tried is None or wanted <= self._tried
-            if tried and self._hass.loop.time() < self._retry_at:
-                return False
-            crawl = _Crawl(survey, wanted, reader.read(survey.intervals[self.key], wanted))
-        self._crawl = None
-        try:
-            batch = await anext(crawl.batches, None)
-        except sep2.ProtocolError:
-            self._give_time(None)
-            raise
-        self._tried = self._tried or set()
-        if batch is None:
-            self._give_time(crawl.hours)
+        if (batch := await self.fetcher.async_read(reader, link.survey, wanted)) is None:
             return False
-        # After new firmware, the old path may lead to another register's intervals.
-        if self._entry.runtime_data.link.survey is survey:
-            self._crawl, self.left = crawl, batch.left
-            self.ledger.learn(batch.hours)
-            if not all(hour.missing for hour in batch.hours.values()):
-                self._retry_pause = _FIRST_RETRY
+        self.fetcher.take(batch, link.survey, self.ledger)
         return True
 
-    def _give_time(self, hours: set[int] | None) -> None:
-        """The meter lacks these hours, or with None all, and may yet get them."""
-        self._tried = hours
-        self._retry_at = self._hass.loop.time() + self._retry_pause
-        self._retry_pause = min(2 * self._retry_pause, _LONGEST_RETRY)
+    def as_dict(self) -> dict[str, Any] | None:
+        """Give the stored form."""
+        return self.ledger and self.ledger.as_dict() | {"series": self.fetcher.choice.as_dict()}

@@ -1,10 +1,46 @@
-"""Decides which series of past intervals belongs to a register. No I/O."""
+"""Decides, by type and description, which series of past intervals may be a register's. No I/O."""
 
+import re
 from collections.abc import Iterable
 
 from .channels import IntervalSource
 
+LONGEST_INTERVAL = 3600
+"""A longer one says too little about an hour."""
 
-def best_first(sources: Iterable[IntervalSource]) -> tuple[IntervalSource, ...]:
-    """Order the series whose type fits one register, the likeliest to be its own first."""
-    return tuple(sorted(sources, key=lambda each: each.interval_length or float("inf")))
+_SAYS = {
+    "import": re.compile(r"deliver|import|forward|consum", re.IGNORECASE),
+    "export": re.compile(r"receiv|export|revers|generat", re.IGNORECASE),
+    "net": re.compile(r"(?<![a-z])net(?![a-z])", re.IGNORECASE),
+}
+
+
+def best_first(sources: Iterable[IntervalSource], key: str = "") -> tuple[IntervalSource, ...]:
+    """Order the series whose type fits the register `key`, the likeliest to be its own first."""
+
+    def rank(source: IntervalSource) -> tuple[float, ...]:
+        return (
+            source.interval_length > LONGEST_INTERVAL,
+            is_disowned(source, key),
+            source.interval_length or float("inf"),
+            not _directions(source),
+        )
+
+    return tuple(sorted(sources, key=rank))
+
+
+def worth_reading(sources: Iterable[IntervalSource], key: str) -> tuple[IntervalSource, ...]:
+    """The same, less those that are too coarse."""
+    ordered = best_first(sources, key)
+    return tuple(each for each in ordered if each.interval_length <= LONGEST_INTERVAL)
+
+
+def _directions(source: IntervalSource) -> set[str]:
+    said = {name for name, words in _SAYS.items() if words.search(source.description)}
+    return {"net"} if "net" in said or len(said) > 1 else said
+
+
+def is_disowned(source: IntervalSource, key: str) -> bool:
+    """Whether its description names another flow. Some Rivas type net intervals as delivered."""
+    own = _SAYS.keys() & key.split("_") or {"import", "export"}
+    return not _directions(source) <= own

@@ -1,5 +1,6 @@
 import re
 import time
+from copy import deepcopy
 from datetime import UTC, datetime
 from itertools import pairwise
 
@@ -9,7 +10,8 @@ from custom_components.sep2_meter import sep2
 from custom_components.sep2_meter.sep2.channels import IntervalSource
 from custom_components.sep2_meter.sep2.history import HOUR, Hour, IntervalReader
 from custom_components.sep2_meter.sep2.history.hours import Interval, by_hour
-from simulator import Home, Simulator
+from simulator import RIVA, Home, Simulator, page
+from simulator.histories import HISTORIES
 from tests.history.conftest import power
 
 START = datetime(2026, 10, 20, 17, 20, tzinfo=UTC)
@@ -23,8 +25,16 @@ def start_time():
 
 
 @pytest.fixture
-async def sim(clock):
-    async with Simulator(home=Home(power, step=300), latency=0.2) as sim:
+def history():
+    return ""
+
+
+@pytest.fixture
+async def sim(clock, history):
+    table = deepcopy(RIVA)
+    for name in history.split():
+        HISTORIES[name](table)
+    async with Simulator(table, home=Home(power, step=300), latency=0.2) as sim:
         sim.table.sets_kept = 8
         yield sim
 
@@ -57,6 +67,73 @@ def truth(sim, hours=range(NOW - 89, NOW)):
 async def test_every_hour_that_the_meter_holds(read, sim, timed, page):
     sim.table.timed_intervals, sim.table.max_page, sim.table.sets_kept = timed, page, 3
     assert await read() == truth(sim, range(NOW - 29, NOW))
+
+
+LAYOUTS = [name for name in HISTORIES if not name.endswith("_twin")]
+
+
+@pytest.mark.parametrize("history", [*LAYOUTS, "ids_from_one long_durations", "daily_twin"])
+async def test_every_way_of_keeping_intervals(read, sim):
+    assert await read() == truth(sim)
+    assert await read(range(NOW - 9, NOW - 7)) == truth(sim, range(NOW - 9, NOW - 7))
+
+
+@pytest.mark.parametrize(
+    "history",
+    ["", "ids_from_one", "ids_from_anywhere", "ids_in_steps", "ids_that_run_on", "long_durations"],
+)
+@pytest.mark.parametrize("lost", [NOW - 17, NOW - 12, NOW - 6], ids=["first", "middle", "last"])
+async def test_a_hole_in_a_set_moves_no_other_interval(read, sim, lost):
+    sim.lose_intervals(lost * HOUR, (lost + 1) * HOUR)
+    assert await read() == truth(sim, set(range(NOW - 89, NOW)) - {lost})
+
+
+@pytest.mark.parametrize("history", ["no_ids", "uneven_ids"])
+async def test_a_set_with_a_hole_that_nothing_locates_is_missing(read, sim):
+    sim.lose_intervals((NOW - 12) * HOUR, (NOW - 11) * HOUR)
+    assert await read() == truth(sim, [*range(NOW - 89, NOW - 17), *range(NOW - 5, NOW)])
+
+
+@pytest.mark.parametrize("how", ["estimated", "edited"])
+async def test_an_interval_that_the_meter_vouches_for_is_counted(read, sim, how):
+    sim.lose_intervals((NOW - 3) * HOUR, (NOW - 3) * HOUR + 900, how)
+    assert await read() == truth(sim)
+
+
+def serve(sim, start, duration, readings):
+    xmlns = 'xmlns="urn:ieee:std:2030.5:ns"'
+    link = f'<ReadingListLink href="/set/r" all="{len(readings)}"/>'
+    one = f"<ReadingSet>{period(start, duration)}{link}</ReadingSet>"
+    sim.route("/sets", f'<ReadingSetList {xmlns} all="1">{one}</ReadingSetList>')
+    items = [f"<Reading>{each}</Reading>" for each in readings]
+    sim.route("/set/r", lambda request: page(request, "ReadingList", items, str))
+    return IntervalSource("/sets", 1, 900)
+
+
+def period(start, duration):
+    return f"<timePeriod><duration>{duration}</duration><start>{start}</start></timePeriod>"
+
+
+@pytest.mark.parametrize("first_id", [0, 1, 48, 0xFFFA])
+@pytest.mark.parametrize("over", [-1, 0, 11, 450, 899])
+async def test_thirteen_quarter_hours(read, sim, first_id, over):
+    values = [100] * 4 + [2000] * 4 + [300] * 5
+    readings = [
+        f"<value>{value}</value><localID>{number % 0x10000:04X}</localID>"
+        for number, value in enumerate(values, first_id)
+    ]
+    source = serve(sim, (NOW - 5) * HOUR, 13 * 900 + over, readings)
+    found = await read(range(NOW - 6, NOW), source)
+    assert found == {NOW - 5: 400, NOW - 4: 8000, NOW - 3: 1200}
+
+
+async def test_only_an_interval_of_unusual_length_says_when_it_was(read, sim):
+    start = (NOW - 5) * HOUR
+    readings = ["<value>1</value>", f"{period(start + 900, 1800)}<value>20</value>"]
+    readings += ["<value>300</value>"] * 5
+    source = serve(sim, start, 2 * HOUR, readings)
+    assert await read(range(NOW - 6, NOW), source) == {NOW - 5: 321, NOW - 4: 1200}
+    assert await read([NOW - 4], source) == {NOW - 4: 1200}
 
 
 async def test_one_old_hour_costs_the_listing_and_two_requests(read, sim):
@@ -107,7 +184,6 @@ async def test_sets_that_begin_on_the_half_hour(read, sim, meter):
         lambda xml: xml.replace("<value>", "<value>9000000"),
         lambda xml: xml.replace("<value>", "<timePeriod><start>5</start></timePeriod><value>"),
         lambda xml: re.sub(r"<localID>\w+", "<localID>FF", xml),
-        lambda xml: re.sub(r"<localID>\w+</localID>", "", xml),
     ],
 )
 async def test_a_bad_set_is_missing_and_holds_up_no_other(read, sim, spoil):

@@ -3,7 +3,20 @@
 Hours are numbered from the Unix epoch: hour `n` begins at the Unix time `n * HOUR`.
 """
 
-from .hours import HOUR, NOTHING, Hour, hours_of
-from .reader import Batch, IntervalReader
+from .crawl import Batch, Crawl, RenumberedError
+from .hours import HOUR, NOTHING, Hour, Interval, hours_of
+from .pace import Pace
+from .reader import IntervalReader
 
-__all__ = ["HOUR", "NOTHING", "Batch", "Hour", "IntervalReader", "hours_of"]
+__all__ = [
+    "HOUR",
+    "NOTHING",
+    "Batch",
+    "Crawl",
+    "Hour",
+    "Interval",
+    "IntervalReader",
+    "Pace",
+    "RenumberedError",
+    "hours_of",
+]
