@@ -7,7 +7,7 @@ from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.device_registry import DeviceEntry
 from homeassistant.helpers.typing import ConfigType
 
-from . import bridge, control, history, registers
+from . import bridge, control, deleted, history, registers
 from .catalog import Catalog
 from .const import (
     CONF_IDENTITY,
@@ -44,6 +44,8 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
 async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
     """Set a meter up without waiting for it: it may be away for weeks."""
+    await deleted.async_carry_on(hass, entry)
+    await control.async_install_blueprints(hass)
     keys = await async_get_keystore(hass)
     if entry.data[CONF_IDENTITY] not in keys.identities:
         raise ConfigEntryAuthFailed(translation_domain=DOMAIN, translation_key="key_missing")
@@ -83,6 +85,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
 
     Problems(hass, entry).async_start()
     await runtime.history.async_start()
+    history.async_keep_costs(hass, entry)
     bridge.async_watch(hass, entry)
     for job in (link.async_run(), *(each.async_run() for each in runtime.coordinators)):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
@@ -97,6 +100,7 @@ async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bo
 
 async def async_remove_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
     """Delete what was stored about a meter. Its certificate and its statistics stay."""
+    await deleted.async_remember(hass, entry)
     for each in Kept:
         await each.store(hass, entry).async_remove()
     bridge.async_remove_entry(hass, entry)

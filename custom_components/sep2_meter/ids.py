@@ -9,6 +9,7 @@ from .const import DOMAIN
 
 # In the data of an entry that carries on a deleted one.
 CONF_ID_PREFIX = "id_prefix"
+FORMER = "_former"
 
 
 def id_prefix(entry: ConfigEntry) -> str:
@@ -28,7 +29,7 @@ def unique_id(entry: ConfigEntry, key: str) -> str:
 
 def former_key(key: str) -> str:
     """The key of a sensor that stayed, for what is built on it, when another took its place."""
-    return f"{key}_former"
+    return f"{key}{FORMER}"
 
 
 @callback

@@ -1,21 +1,20 @@
 """Finds the MQTT bridge's sensors for a meter, and makes them ours."""
 
-import asyncio
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
-from homeassistant.components.energy.const import DOMAIN as ENERGY
-from homeassistant.components.energy.data import EnergyPreferencesUpdate, async_get_manager
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.const import CONF_UNIT_OF_MEASUREMENT, Platform
 from homeassistant.core import HomeAssistant, callback
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity_platform import async_get_platforms
 
-from ..const import DOMAIN
+from ..const import DOMAIN, LOGGER
 from ..history import async_hand_over
-from ..ids import async_sensor_id, unique_id
+from ..ids import async_sensor_id, device_identifier, former_key, unique_id
 from ..runtime import MeterConfigEntry
+from .usage import async_is_in_use
 
 _MQTT = "mqtt"
 # A unique id is the bridge's name for the meter, then one of these.
@@ -65,37 +64,58 @@ async def async_take_over(hass: HomeAssistant, entry: MeterConfigEntry, pairs: l
     await hass.config_entries.async_unload(entry.entry_id)
     try:
         for pair in pairs:
-            await _async_move(hass, entry, pair)
+            await _async_take_over_one(hass, entry, pair)
     finally:
         if entry.state is ConfigEntryState.NOT_LOADED:
             await hass.config_entries.async_setup(entry.entry_id)
-    await _async_update_dashboard(
-        hass, {pair.ours.entity_id: pair.theirs.entity_id for pair in pairs if pair.ours}
-    )
 
 
-async def _async_move(hass: HomeAssistant, entry: MeterConfigEntry, pair: Pair) -> None:
+async def _async_take_over_one(hass: HomeAssistant, entry: MeterConfigEntry, pair: Pair) -> None:
     entities = er.async_get(hass)
     key, theirs, ours = pair
-    await async_hand_over(hass, entry, key, ours.entity_id if ours else None)
-    # Removal is what makes MQTT let go, and clear the retained discovery message.
-    entities.async_remove(theirs.entity_id)
-    await asyncio.sleep(0)
-    # With its broker gone, MQTT fails at that and keeps the entity.
-    for platform in async_get_platforms(hass, _MQTT):
-        if entity := platform.entities.get(theirs.entity_id):
-            await entity.async_remove(force_remove=True)
-    # The registry gives a removed entry back as it was: ids, name, area, labels and options.
-    restored = entities.async_get_or_create(Platform.SENSOR, _MQTT, theirs.unique_id)
+    await _async_release(hass, theirs.entity_id)
     if ours:
+        entities.async_update_entity(
+            ours.entity_id, new_unique_id=unique_id(entry, former_key(key))
+        )
+    _async_adopt(hass, entry, key, theirs)
+    await async_hand_over(hass, entry, key, ours.entity_id if ours else None, theirs.entity_id)
+    if ours is None:
+        return
+    # Some helpers delete themselves with their source, and the others would stop.
+    if await async_is_in_use(hass, ours):
+        hider = ours.hidden_by or er.RegistryEntryHider.INTEGRATION
+        entities.async_update_entity(ours.entity_id, hidden_by=hider)
+    else:
         entities.async_remove(ours.entity_id)
-    entity_id = restored.entity_id
+
+
+async def _async_release(hass: HomeAssistant, entity_id: str) -> None:
+    """Have MQTT let go of a sensor that stays in the registry, and so keeps its helpers."""
+    for platform in async_get_platforms(hass, _MQTT):
+        if entity := platform.entities.get(entity_id):
+            try:
+                # On this, MQTT clears the retained discovery message.
+                await entity.async_removed_from_registry()
+            except HomeAssistantError as err:
+                LOGGER.info("The broker keeps the discovery message of %s: %s", entity_id, err)
+            await entity.async_remove(force_remove=True)
+
+
+@callback
+def _async_adopt(
+    hass: HomeAssistant, entry: MeterConfigEntry, key: str, theirs: er.RegistryEntry
+) -> None:
+    entities, entity_id = er.async_get(hass), theirs.entity_id
+    device = dr.async_get(hass).async_get_or_create(
+        config_entry_id=entry.entry_id, identifiers={device_identifier(entry)}
+    )
     entities.async_update_entity_platform(
         entity_id,
         DOMAIN,
         new_config_entry_id=entry.entry_id,
         new_unique_id=unique_id(entry, key),
-        new_device_id=ours.device_id if ours else None,
+        new_device_id=device.id,
     )
     entities.async_update_entity(entity_id, disabled_by=None)
     entities.async_update_entity_options(entity_id, DOMAIN, _INHERITED)
@@ -104,25 +124,3 @@ async def _async_move(hass: HomeAssistant, entry: MeterConfigEntry, pair: Pair) 
         options = {CONF_UNIT_OF_MEASUREMENT: theirs.unit_of_measurement}
         options |= theirs.options.get(Platform.SENSOR, {})
         entities.async_update_entity_options(entity_id, Platform.SENSOR, options)
-
-
-async def _async_update_dashboard(hass: HomeAssistant, new_ids: dict[str, str]) -> None:
-    """Where the Energy dashboard has our former sensor and not the bridge's, follow it."""
-    if ENERGY not in hass.config.components:
-        return
-    manager = await async_get_manager(hass)
-    sources: Any = manager.data["energy_sources"] if manager.data else []
-    if (replaced := _replace(sources, _unused(new_ids, sources))) != sources:
-        await manager.async_update(cast(EnergyPreferencesUpdate, {"energy_sources": replaced}))
-
-
-def _unused(new_ids: dict[str, str], sources: Any) -> dict[str, str]:
-    return {old: new for old, new in new_ids.items() if _replace(sources, {new: ""}) == sources}
-
-
-def _replace(value: Any, new_ids: dict[str, str]) -> Any:
-    if isinstance(value, list):
-        return [_replace(each, new_ids) for each in value]
-    if isinstance(value, dict):
-        return {name: _replace(each, new_ids) for name, each in value.items()}
-    return new_ids.get(value, value)

@@ -1,15 +1,31 @@
 """What controllers need: blueprints, the peak guard's memory, and sensors made from power."""
 
-from homeassistant.core import HomeAssistant
+from contextlib import suppress
 
-from .installer import async_setup_blueprints
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.importlib import async_import_module
+from homeassistant.util.hass_dict import HassKey
+
+from ..const import DOMAIN
+from ..private import Feature, InterfaceError, isolated
 from .sensor import async_setup_sensors
 from .shed_loads import async_setup_shed_loads
 
-__all__ = ["async_setup", "async_setup_sensors"]
+__all__ = ["async_install_blueprints", "async_setup", "async_setup_sensors"]
+
+_INSTALLED: HassKey[bool] = HassKey(f"{DOMAIN}_blueprints")
 
 
 async def async_setup(hass: HomeAssistant) -> None:
-    """Offer the peak guard's action, and install the blueprints."""
+    """Offer the peak guard's action."""
     await async_setup_shed_loads(hass)
-    await async_setup_blueprints(hass)
+
+
+async def async_install_blueprints(hass: HomeAssistant) -> None:
+    """Install the blueprints, for the first meter that is set up after a start."""
+    if hass.data.get(_INSTALLED):
+        return
+    hass.data[_INSTALLED] = True
+    with suppress(InterfaceError), isolated(hass, Feature.BLUEPRINTS):
+        installer = await async_import_module(hass, f"{__package__}.installer")
+        await installer.async_setup_blueprints(hass)

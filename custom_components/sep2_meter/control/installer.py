@@ -1,6 +1,10 @@
-"""Copies the blueprints to where Home Assistant looks for them, sparing any that were edited."""
+"""Copies the blueprints to where Home Assistant looks for them, sparing any that were edited.
+
+Home Assistant has no public interface for this, so the file is imported late and may fail alone.
+"""
 
 import hashlib
+from contextlib import suppress
 from pathlib import Path
 
 from homeassistant.components.automation import automations_with_blueprint
@@ -14,6 +18,7 @@ from homeassistant.helpers.start import async_at_started
 from homeassistant.util.file import write_utf8_file
 
 from ..const import DOMAIN, LOGGER
+from ..private import Feature, InterfaceError, isolated
 
 SHIPPED = Path(__file__).parents[1] / "blueprints"
 # An installed file's first line holds a checksum of the rest, so it tells by itself of an edit.
@@ -29,11 +34,13 @@ async def async_setup_blueprints(hass: HomeAssistant) -> None:
 
 
 async def _async_install(hass: HomeAssistant) -> None:
-    for blueprints in (automation.async_get_blueprints(hass), template.async_get_blueprints(hass)):
-        try:
-            await _async_install_domain(hass, blueprints)
-        except (OSError, HomeAssistantError) as err:
-            LOGGER.warning("Can't install the %s blueprints: %s", blueprints.domain, err)
+    for helpers in (automation, template):
+        with suppress(InterfaceError), isolated(hass, Feature.BLUEPRINTS):
+            blueprints = helpers.async_get_blueprints(hass)
+            try:
+                await _async_install_domain(hass, blueprints)
+            except (OSError, HomeAssistantError) as err:
+                LOGGER.warning("Can't install the %s blueprints: %s", blueprints.domain, err)
 
 
 async def _async_install_domain(hass: HomeAssistant, blueprints: DomainBlueprints) -> None:

@@ -90,7 +90,15 @@ class _Planner:
     def _is_anchor(self, boundary: int) -> bool:
         ledger = self.ledger
         checked = boundary in ledger.recheck and boundary - 1 in ledger.recheck
+        if self._is_untouchable(boundary - 1) or self._is_untouchable(boundary):
+            return True
         return boundary in self.confirmed or not (boundary in ledger.doubted or checked)
+
+    def _is_untouchable(self, hour: int) -> bool:
+        """Whether an hour has a row that may be right, and the meter has nothing of it."""
+        ledger = self.ledger
+        unknown = hour in ledger.asked and hour not in ledger.hours
+        return unknown and hour in ledger.recheck and hour in self.rows
 
     def _rise(self, hour: int) -> float:
         return self.rows[hour].state - self.rows[hour - 1].state

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _COMPILED_SECONDS = 60
 # A price that is entered later than this may not have been the price then.
 _AWAIT_PRICE_HOURS = 7 * 24
+# The recorder may have begun a sensor's rows this long before its ledger was opened.
+_EARLY_HOURS = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,13 +46,14 @@ def reconcile(database: Database, ledger: Ledger | None, facts: Facts) -> Ledger
     present = int(facts.now // HOUR)
     count = present - _oldest_needed(ledger, facts, present) + 3
     rows = table.rows(count)
-    closed = int((facts.now - _COMPILED_SECONDS) // HOUR)
-    if present - 1 in rows:
-        closed = present
-    if ledger is None or not ledger.describes(rows):
+    closed = first_open_hour(facts.now, rows)
+    if ledger is None or not _is_kept_for(ledger, table.number, rows):
         if facts.live is None:
             return None
-        ledger = Ledger.open(present, closed, has_rows=bool(rows))
+        known, ledger = ledger, Ledger.open(present, closed, has_rows=bool(rows))
+        if known:
+            # What the meter said holds for any series.
+            ledger.hours, ledger.asked, ledger.peak = known.hours, known.asked, known.peak
     if closed < ledger.closed - 1 or max(rows, default=0) >= present:
         # Our own clock has gone back, as it does on a machine that starts with no time.
         return ledger
@@ -62,7 +65,12 @@ def reconcile(database: Database, ledger: Ledger | None, facts: Facts) -> Ledger
     active = facts.enabled or bool(ledger.requested)
     if (running := _running(table, rows, ledger.closed, facts.live if active else None)) is None:
         return ledger
-    if shifts := rejoin({running[0]: running[1]} | rows, database.purge_hours):
+    ledger.statistic = table.number or database.energy(facts.entity_id, facts.unit).number
+    if shifts := [
+        shift
+        for shift in rejoin({running[0]: running[1]} | rows, database.purge_hours)
+        if shift.hour >= ledger.began - _EARLY_HOURS or shift.hour in ledger.hours
+    ]:
         table.apply(shifts, ledger.closed)
         rows, running = table.rows(count), table.running() or running
     if active and ledger.asked:
@@ -83,6 +91,23 @@ def reconcile(database: Database, ledger: Ledger | None, facts: Facts) -> Ledger
     elif max(ledger.unpriced, default=closed) < closed - _AWAIT_PRICE_HOURS:
         ledger.unpriced.clear()
     return ledger
+
+
+def first_open_hour(now: float, rows: Mapping[int, Row]) -> int:
+    """The first hour that the recorder may still compile."""
+    present = int(now // HOUR)
+    return present if present - 1 in rows else int((now - _COMPILED_SECONDS) // HOUR)
+
+
+def _is_kept_for(ledger: Ledger, statistic: int | None, rows: Mapping[int, Row]) -> bool:
+    """False once the sensor has gone to another statistic, or that has been given another past."""
+    if ledger.statistic not in (None, statistic) or not ledger.describes(rows):
+        return False
+    # Until a new series has been filled, any row from before it began must be from the meter.
+    oldest = ledger.closed - ledger.LOOK_BACK
+    if oldest >= ledger.began or oldest not in ledger.doubted or oldest in ledger.recheck:
+        return True
+    return all(hour in ledger.hours for hour in rows if hour < ledger.began - _EARLY_HOURS)
 
 
 def _oldest_needed(ledger: Ledger | None, facts: Facts, present: int) -> int:
@@ -125,5 +150,5 @@ def _price(
     limit = min(ledger.closed, running[0] + 1)
     ready = {hour for run in runs(ledger.unpriced) if run.stop <= limit for hour in run}
     if ready:
-        costs.apply(reprice(rows, energy, ready, price.fixed), ledger.closed)
+        costs.apply(reprice(rows, energy, ready - ledger.costed, price.fixed), ledger.closed)
         ledger.unpriced -= ready

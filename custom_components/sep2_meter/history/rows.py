@@ -62,6 +62,29 @@ def rejoin(rows: Mapping[int, Row], purge_hours: int) -> list[Shift]:
     return shifts
 
 
+def merge_costs(
+    costs: Mapping[int, Row], former: Mapping[int, Row]
+) -> tuple[dict[int, Row], set[int]]:
+    """Give a series the costs of a former one where it has none. Also say which hours those are."""
+    own, offered = _changes(costs), _changes(former)
+    paid = {hour for hour, cost in own.items() if abs(cost) > _NEGLIGIBLE_COST}
+    # The dashboard left the series during its last hour, which is therefore incomplete.
+    if paid and abs(offered.get(last := max(paid), 0.0)) > abs(own[last]):
+        paid.remove(last)
+    taken = offered.keys() - paid
+    merged, total = {}, 0.0
+    for hour in sorted(own.keys() | taken):
+        total += offered[hour] if hour in taken else own[hour]
+        merged[hour] = (costs.get(hour) or former[hour])._replace(sum=total)
+    first = min(taken, default=None)
+    return {h: row for h, row in merged.items() if first is not None and h >= first}, taken
+
+
+def _changes(rows: Mapping[int, Row]) -> dict[int, float]:
+    sums = [(0, 0.0), *((hour, rows[hour].sum) for hour in sorted(rows))]
+    return {hour: total - before for (_, before), (hour, total) in pairwise(sums)}
+
+
 def reprice(
     costs: Mapping[int, Row], energy: Mapping[int, Row], hours: set[int], price: float
 ) -> list[Step]:
