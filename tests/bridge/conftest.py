@@ -1,3 +1,4 @@
+import asyncio
 import json
 import shutil
 import socket
@@ -5,9 +6,14 @@ import subprocess
 import time
 
 import pytest
+from homeassistant.components import mqtt
 from paho.mqtt import publish, subscribe
+from pytest_homeassistant_custom_component.common import MockConfigEntry
 
-from tests.history.conftest import database, home, sets_kept, sim, start_time  # noqa: F401
+from tests.history.conftest import database, sets_kept, sim, start_time  # noqa: F401
+from tests.history.conftest import home as plain_home  # noqa: F401
+
+from .household import THEIRS, report, until
 
 SENSORS = {
     "Instantaneous Demand": ("power", "W", "measurement"),
@@ -84,3 +90,29 @@ def bridge(tmp_path):
             yield Bridge(port, broker)
         finally:
             broker.terminate()
+
+
+@pytest.fixture
+async def home(bridge, plain_home, clock, sim):  # noqa: F811
+    """Home Assistant with the bridge's sensors, found through retained messages."""
+    home = plain_home
+    home.components = ["energy", "repairs"]
+    home.folder.joinpath("configuration.yaml").touch()
+    await asyncio.to_thread(bridge.announce, sim.lfdi.lower())
+    await home.start()
+    data = {"broker": "127.0.0.1", "port": bridge.port, "protocol": "5", "keepalive": 65535}
+    entry = MockConfigEntry(
+        domain="mqtt",
+        data=data,
+        options={"birth_message": {}},
+        version=mqtt.CONFIG_ENTRY_VERSION,
+        minor_version=mqtt.CONFIG_ENTRY_MINOR_VERSION,
+    )
+    entry.add_to_hass(home.hass)
+    with clock.real():
+        assert await home.hass.config_entries.async_setup(entry.entry_id)
+    await until(clock, lambda: all(map(home.hass.states.get, THEIRS)))
+    await report(home, bridge)
+    yield home
+    with clock.real():
+        await home.hass.config_entries.async_unload(entry.entry_id)

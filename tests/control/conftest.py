@@ -87,6 +87,7 @@ async def rig(clock, hass, lag, caplog, expected_errors):
     home = Home(500, step=1)
     rig = Rig(hass, home, await add_devices(hass, home, lag))
     await control.async_setup(hass)
+    await control.async_install_blueprints(hass)
     rig.read()
     stop = async_track_time_interval(hass, rig.read, timedelta(seconds=5))
     yield rig

@@ -7,9 +7,12 @@ from homeassistant.components.blueprint import Blueprint
 from homeassistant.core import CoreState
 from homeassistant.setup import async_setup_component
 from homeassistant.util.yaml import save_yaml
+from pytest_homeassistant_custom_component.common import async_mock_service
 
+from custom_components.sep2_meter.const import DOMAIN
 from custom_components.sep2_meter.control import installer
 from custom_components.sep2_meter.control.installer import async_setup_blueprints
+from tests.helpers import add_meter
 
 AUTOMATION = """
 blueprint: {name: Example, domain: automation}
@@ -122,3 +125,20 @@ async def test_a_folder_that_cannot_be_made_is_logged(hass, folder, caplog):
     await async_setup_blueprints(hass)
     assert "Can't install the automation blueprints" in caplog.text
     assert (folder / "template/sep2_meter").is_dir()
+
+
+@pytest.mark.usefixtures("integration")
+async def test_nothing_is_installed_until_there_is_a_meter(sim, hass, folder):
+    reloads = async_mock_service(hass, "automation", "reload")
+    hass.states.async_set("automation.broken", "unavailable")
+    flow = await hass.config_entries.flow.async_init(DOMAIN, context={"source": "user"})
+    hass.config_entries.flow.async_abort(flow["flow_id"])
+    await hass.async_block_till_done()
+    assert (folder.exists(), reloads) == (False, [])
+
+    entry = await add_meter(hass, sim, settle=1)
+    installed = folder / "automation/sep2_meter/battery.yaml"
+    assert (installed.exists(), len(reloads)) == (True, 1)
+    installed.unlink()
+    await hass.config_entries.async_reload(entry.entry_id)
+    assert (installed.exists(), len(reloads)) == (False, 1)

@@ -23,6 +23,7 @@ async def price_at(clock, hass):
     async def price_at(when, config=None, **inputs):
         clock.set_wall(datetime.fromisoformat(when).replace(tzinfo=dt_util.get_default_time_zone()))
         await control.async_setup(hass)
+        await control.async_install_blueprints(hass)
         use = {"path": "sep2_meter/time_of_use_price.yaml", "input": TARIFF | inputs}
         await async_setup_component(
             hass, "template", config or {"template": {"use_blueprint": use}}
