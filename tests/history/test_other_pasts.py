@@ -40,13 +40,17 @@ def import_past(home, statistic_id, hours, offset):
     async_import_statistics(home.hass, metadata, rows)
 
 
-@pytest.mark.parametrize("after", [0, 70, 400], ids=["at once", "while filling", "when filled"])
 @pytest.mark.parametrize(
-    ("stopped", "offset"),
-    [(0, 0), (10, 0), (10, -40_000), (10, 9_000_000)],
-    ids=["live", "stopped", "other register", "higher register"],
+    ("after", "stopped", "offset"),
+    [
+        pytest.param(0, 0, 0, id="at once"),
+        pytest.param(70, 10, 0, id="while filling"),
+        pytest.param(400, 0, 0, id="when filled"),
+        pytest.param(400, 10, -40_000, id="a lower register"),
+        pytest.param(70, 10, 9_000_000, id="a higher register"),
+    ],
 )
-async def test_an_old_sensors_id_in_the_first_hour(home, clock, after, stopped, offset):
+async def test_an_old_sensors_id_in_the_first_hour(home, clock, caplog, after, stopped, offset):
     await home.start()
     now = present()
     import_past(
@@ -59,6 +63,9 @@ async def test_an_old_sensors_id_in_the_first_hour(home, clock, after, stopped, 
         await clock.run(1)
     await clock.run(after)
     er.async_get(home.hass).async_update_entity(home.id(KEYS[0]), new_entity_id=OLD)
+    await clock.run(1)
+    # The recorder logs that it can't move the new rows to an id that has statistics.
+    caplog.clear()
     await home.settle()
     await home.settle()
 

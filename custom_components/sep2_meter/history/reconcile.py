@@ -9,7 +9,7 @@ from ..sep2.history import HOUR
 from .ledger import Ledger
 from .plan import plan
 from .prices import Price
-from .rows import Row, rejoin, reprice, runs
+from .rows import Row, Shift, rejoin, reprice, runs
 
 if TYPE_CHECKING:
     from .table import Database, Table
@@ -66,11 +66,7 @@ def reconcile(database: Database, ledger: Ledger | None, facts: Facts) -> Ledger
     if (running := _running(table, rows, ledger.closed, facts.live if active else None)) is None:
         return ledger
     ledger.statistic = table.number or database.energy(facts.entity_id, facts.unit).number
-    if shifts := [
-        shift
-        for shift in rejoin({running[0]: running[1]} | rows, database.purge_hours)
-        if shift.hour >= ledger.began - _EARLY_HOURS or shift.hour in ledger.hours
-    ]:
+    if shifts := _rejoin(ledger, {running[0]: running[1]} | rows, database.purge_hours):
         table.apply(shifts, ledger.closed)
         rows, running = table.rows(count), table.running() or running
     if active and ledger.asked:
@@ -108,6 +104,13 @@ def _is_kept_for(ledger: Ledger, statistic: int | None, rows: Mapping[int, Row])
     if oldest >= ledger.began or oldest not in ledger.doubted or oldest in ledger.recheck:
         return True
     return all(hour in ledger.hours for hour in rows if hour < ledger.began - _EARLY_HOURS)
+
+
+def _rejoin(ledger: Ledger, rows: Mapping[int, Row], purge_hours: int) -> list[Shift]:
+    """Mend restarts of the sum, but none in an earlier sensor's hour that the meter lacks."""
+    beginning = range(ledger.began - _EARLY_HOURS, ledger.began + 1)
+    shifts = rejoin(rows, purge_hours, beginning if ledger.recheck else ())
+    return [each for each in shifts if each.hour >= beginning.start or each.hour in ledger.hours]
 
 
 def _oldest_needed(ledger: Ledger | None, facts: Facts, present: int) -> int:

@@ -1,6 +1,6 @@
 """An hourly series, the two ways of changing it, and the changes that need no meter."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -50,14 +50,18 @@ def row_before(rows: Mapping[int, Row], hour: int) -> int | None:
     return max((each for each in rows if each < hour), default=None)
 
 
-def rejoin(rows: Mapping[int, Row], purge_hours: int) -> list[Shift]:
-    """Undo each restart of the sum from zero, which follows a gap longer than the purge."""
+def rejoin(rows: Mapping[int, Row], purge_hours: int, joins: Container[int] = ()) -> list[Shift]:
+    """Undo each restart of the sum from zero.
+
+    One follows a gap longer than the purge, or comes in one of the hours `joins`, in which the
+    sensor took up rows that were imported and so had no running sum.
+    """
     shifts = []
     for (earlier, before), (later, after) in pairwise(sorted(rows.items())):
         lost = before.drift - after.drift
         from_zero = 0 <= after.sum <= after.state - before.state + NEGLIGIBLE
         purged = after.sum < before.sum or later - earlier > purge_hours
-        if later - earlier > 1 and lost > 1 and from_zero and purged:
+        if (later - earlier > 1 or later in joins) and lost > 1 and from_zero and purged:
             shifts.append(Shift(later, lost))
     return shifts
 
