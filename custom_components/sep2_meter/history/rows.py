@@ -1,6 +1,6 @@
 """An hourly series, the two ways of changing it, and the changes that need no meter."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -50,16 +50,43 @@ def row_before(rows: Mapping[int, Row], hour: int) -> int | None:
     return max((each for each in rows if each < hour), default=None)
 
 
-def rejoin(rows: Mapping[int, Row], purge_hours: int) -> list[Shift]:
-    """Undo each restart of the sum from zero, which follows a gap longer than the purge."""
+def rejoin(rows: Mapping[int, Row], purge_hours: int, joins: Container[int] = ()) -> list[Shift]:
+    """Undo each restart of the sum from zero.
+
+    One follows a gap longer than the purge, or comes in one of the hours `joins`, in which the
+    sensor took up rows that were imported and so had no running sum.
+    """
     shifts = []
     for (earlier, before), (later, after) in pairwise(sorted(rows.items())):
         lost = before.drift - after.drift
         from_zero = 0 <= after.sum <= after.state - before.state + NEGLIGIBLE
         purged = after.sum < before.sum or later - earlier > purge_hours
-        if later - earlier > 1 and lost > 1 and from_zero and purged:
+        if (later - earlier > 1 or later in joins) and lost > 1 and from_zero and purged:
             shifts.append(Shift(later, lost))
     return shifts
+
+
+def merge_costs(
+    costs: Mapping[int, Row], former: Mapping[int, Row]
+) -> tuple[dict[int, Row], set[int]]:
+    """Give a series the costs of a former one where it has none. Also say which hours those are."""
+    own, offered = _changes(costs), _changes(former)
+    paid = {hour for hour, cost in own.items() if abs(cost) > _NEGLIGIBLE_COST}
+    # The dashboard left the series during its last hour, which is therefore incomplete.
+    if paid and abs(offered.get(last := max(paid), 0.0)) > abs(own[last]):
+        paid.remove(last)
+    taken = offered.keys() - paid
+    merged, total = {}, 0.0
+    for hour in sorted(own.keys() | taken):
+        total += offered[hour] if hour in taken else own[hour]
+        merged[hour] = (costs.get(hour) or former[hour])._replace(sum=total)
+    first = min(taken, default=None)
+    return {h: row for h, row in merged.items() if first is not None and h >= first}, taken
+
+
+def _changes(rows: Mapping[int, Row]) -> dict[int, float]:
+    sums = [(0, 0.0), *((hour, rows[hour].sum) for hour in sorted(rows))]
+    return {hour: total - before for (_, before), (hour, total) in pairwise(sums)}
 
 
 def reprice(
