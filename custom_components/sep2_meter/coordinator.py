@@ -1,7 +1,7 @@
 """Reads one cadence's channels, and lets a value go as soon as it is old."""
 
 import asyncio
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,12 +13,14 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
-from . import sep2
+from . import sep2, spikes
 from .catalog import Catalog
 from .const import LOGGER, max_age
 from .link import MeterLink
 
 _RETRY_SECONDS = 5
+# A meter makes a new power reading each second. Any sooner, it would only repeat a spike.
+_SECOND_LOOK_SECONDS = 1
 _QUICK_RETRIES = 4
 _REST_SECONDS = 30
 _REVIEW_AT_MISSES = (1, 3, 12)
@@ -83,6 +85,8 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         self._groups: list[_Group] = []
         self._grouped: sep2.Survey | None = None
         self._due: list[_Group] = []
+        self._retry_seconds = _RETRY_SECONDS
+        self._spikes: dict[str, spikes.SpikeFilter] = defaultdict(spikes.SpikeFilter)
         self._misses: Counter[_Group] = Counter()
         self._rest_until: dict[_Group, float] = {}
         self._expires: dict[str, float] = {}
@@ -108,7 +112,7 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
                 return
             if link.healthy:
                 await self._async_sleep(
-                    min(tick, loop.time() + _RETRY_SECONDS) if self._due else tick
+                    min(tick, loop.time() + self._retry_seconds) if self._due else tick
                 )
 
     async def async_shutdown(self) -> None:
@@ -146,7 +150,7 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
     async def _async_update_data(self) -> dict[str, Sample]:
         # With nothing due, somebody has asked for an update. One that keeps failing goes last.
         groups = sorted(self._due or self._wanted(), key=self._misses.__getitem__)
-        again = []
+        again, self._retry_seconds = [], _RETRY_SECONDS
         for group in groups:
             if self.hass.loop.time() < self._rest_until.get(group, 0):
                 continue
@@ -194,6 +198,10 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
                 value = self._guard(channel, value, now)
             if value is None or not channel.allows(value):
                 self.errors[key] = "the meter's value is not plausible"
+                return False
+            if channel.unit in spikes.UNITS and not self._spikes[key].accepts(value):
+                self.errors[key] = "the meter's value leaps, and no second reading bears it out"
+                self._retry_seconds = _SECOND_LOOK_SECONDS
                 return False
             self.errors.pop(key, None)
             self.data[key] = Sample(value, now)

@@ -83,11 +83,9 @@ def describe(channel: Channel, service: Service) -> SensorEntityDescription:
         native_unit_of_measurement=channel.unit,
         suggested_unit_of_measurement=_SHOWN_IN.get(channel.unit),
         suggested_display_precision=look.precision,
+        # The Energy dashboard would offer a part beside its total, and count it twice.
         entity_registry_enabled_default=(
-            channel.kind in _WANTED
-            and not channel.phase
-            and not (channel.tier and channel.block)
-            and not (channel.statistic and (channel.tier or channel.block))
+            channel.kind in _WANTED and not (channel.phase or channel.tier or channel.block)
         ),
     )
 

@@ -1,12 +1,12 @@
-"""Decides what a meter's readings mean. No I/O."""
+"""Decides which of a point's readings each channel is read from. No I/O."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
-from itertools import count, product
+from itertools import product
 
+from . import codes
 from .channels import (
     COUNTED,
     Channel,
@@ -18,83 +18,35 @@ from .channels import (
     Source,
     Statistic,
 )
-from .resources import MeterReading, ReadingType, UsagePoint
+from .points import name_points
+from .resources import MeterReading, ReadingType
 
-_UNITS: dict[int, tuple[Quantity, str | None]] = {
-    5: (Quantity.CURRENT, "A"),
-    6: (Quantity.TEMPERATURE, "K"),
-    23: (Quantity.TEMPERATURE, "°C"),
-    29: (Quantity.VOLTAGE, "V"),
-    31: (Quantity.ENERGY, "J"),
-    33: (Quantity.FREQUENCY, "Hz"),
-    38: (Quantity.POWER, "W"),
-    42: (Quantity.VOLUME, "m³"),
-    61: (Quantity.APPARENT_POWER, "VA"),
-    63: (Quantity.REACTIVE_POWER, "var"),
-    65: (Quantity.POWER_FACTOR, None),
-    71: (Quantity.APPARENT_ENERGY, "VAh"),
-    72: (Quantity.ENERGY, "Wh"),
-    73: (Quantity.REACTIVE_ENERGY, "varh"),
-    119: (Quantity.VOLUME, "ft³"),
-    122: (Quantity.FLOW, "ft³/h"),
-    125: (Quantity.FLOW, "m³/h"),
-    128: (Quantity.VOLUME, "gal"),
-    129: (Quantity.FLOW, "gal/h"),
-    130: (Quantity.VOLUME, "L"),
-    131: (Quantity.FLOW, "L/h"),
-    132: (Quantity.ENERGY, "BTU"),
-    133: (Quantity.POWER, "BTU/h"),
-    134: (Quantity.VOLUME, "L"),
-    137: (Quantity.FLOW, "L/h"),
-    140: (Quantity.PRESSURE, "Pa"),
-    155: (Quantity.PRESSURE, "Pa"),
-    169: (Quantity.ENERGY, "thm"),
-}
-# Imperial gallons become litres, lest they be taken for US gallons.
-_FACTORS = {130: Decimal("4.54609"), 131: Decimal("4.54609")}
-_DIRECTIONS = {
-    0: Direction.IMPORT,
-    1: Direction.IMPORT,
-    2: Direction.LAGGING,
-    3: Direction.LEADING,
-    4: Direction.NET,
-    19: Direction.EXPORT,
-    20: Direction.TOTAL,
-    21: Direction.TOTAL,
-}
-_PHASES = {
-    0: None,
-    224: None,
-    128: "A",
-    64: "B",
-    32: "C",
-    129: "AN",
-    65: "BN",
-    33: "CN",
-    132: "AB",
-    66: "BC",
-    40: "CA",
-}
-_STATISTICS = {0: None, 2: None, 12: None, 8: Statistic.PEAK, 9: Statistic.MINIMUM}
-_SERVICES = {
-    0: Service.ELECTRICITY,
-    1: Service.GAS,
-    2: Service.WATER,
-    5: Service.HEAT,
-    6: Service.COOLING,
-}
-_DIRECTED = COUNTED | {Quantity.POWER, Quantity.APPARENT_POWER, Quantity.REACTIVE_POWER}
+__all__ = ["Layout", "classify", "name_points"]
+
 _SIGNED = {Quantity.POWER, Quantity.REACTIVE_POWER}
-
-_REGISTERS, _PRESENT_VALUES = (0, 1, 3, 9), (0, 6, 12)  # AccumulationBehaviourType
-_DELTA_DATA, _INSTANTANEOUS = 4, 12
-_CUMULATIVE = 3  # the sum of past billing periods
-_AVERAGE = 2  # DataQualifierType
-_MIRROR, _PREMISES, _NOT_THE_SUPPLY = 0b1, 0b10, 0b1001100  # RoleFlagsType
 _MOST_TIERS, _MOST_BLOCKS = 15, 16  # TOUType, ConsumptionBlockType
 
-_SAYS_TIERS = re.compile(r"\btou\b|time.of.use", re.IGNORECASE)
-_SAYS_PEAK = re.compile(r"\bmax|\bpeak", re.IGNORECASE)
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])", re.IGNORECASE)
+
+
+_SAYS_TIERS = _words(r"tou|time.of.(?:use|day)|tier(?:s|ed)?")
+_SAYS_BLOCKS = _words(r"blocks?")
+_SAYS_PART = _words(
+    r"(?:on|off|mid)?peak|shoulder|rates?|tariffs?|prev(?:ious)?|last|prior|billing|billed"
+    r"|(?:to|yester)?day|daily|month(?:ly)?"
+)
+_SAYS_IMPORT = _words(r"deliver\w*|forward|import\w*")
+_SAYS_STATISTIC = {
+    Statistic.PEAK: _words(r"max\w*|peak\w*"),
+    Statistic.MINIMUM: _words(r"min(?:imum)?(?<!\d.min)(?<!\dmin)"),
+    Statistic.AVERAGE: _words(r"avg|average|\d+.?min\w*"),
+}
+_SAYS_DIRECTION = {
+    Direction.EXPORT: _words(r"receiv\w*|revers\w*|export\w*"),
+    Direction.NET: _words(r"net"),
+}
 _MAY_BE_TOTAL = re.compile(r"^$|summation|energy|\bk?wh\b", re.IGNORECASE)
 _MAY_BE_EXPORT = re.compile(
     r"^$|^(?!.*(max|peak|summ|wh|ah|rh)).*(receiv|revers|export)", re.IGNORECASE
@@ -115,139 +67,144 @@ class _Candidate:
     channel: Channel
     reading: MeterReading
     type: ReadingType
-
-    @property
-    def scale(self) -> Decimal:
-        return Decimal(10) ** self.type.power_of_ten_multiplier * _FACTORS.get(self.type.uom, 1)
+    side_commodity: bool
 
     @property
     def tiered(self) -> bool:
         return self.type.number_of_tou_tiers > 0 or self.type.number_of_consumption_blocks > 0
 
     @property
+    def intervals(self) -> bool:
+        return self.type.accumulation_behaviour == codes.DELTA_DATA
+
+    @property
+    def past(self) -> bool:
+        return self.type.accumulation_behaviour == codes.CUMULATIVE
+
+    @property
+    def lines(self) -> set[str]:
+        return set(self.channel.phase or "") - {"N"}
+
+    @property
+    def described(self) -> Channel:
+        """Its channel, going by its description where that says more than the type."""
+        channel = self.channel
+        if not (channel.counted or channel.statistic):
+            said = (each for each, words in _SAYS_STATISTIC.items() if self.says(words))
+            channel = replace(channel, statistic=next(said, None))
+        if channel.direction is Direction.IMPORT and not self.says(_SAYS_IMPORT):
+            ways = (each for each, words in _SAYS_DIRECTION.items() if self.says(words))
+            channel = replace(channel, direction=next(ways, Direction.IMPORT))
+        return channel
+
+    @property
     def rank(self) -> tuple[bool | str, ...]:
-        """Among readings of one meaning, the lowest is the freshest."""
+        """Among readings of one meaning, the lowest is the home's, and the freshest."""
         return (
-            self.type.accumulation_behaviour == _CUMULATIVE,
+            self.side_commodity,
+            self.past,
+            codes.spans_a_period(self.type),
             self.tiered,
             self.type.flow_direction == 0,
-            self.type.data_qualifier == _AVERAGE,
-            self.type.accumulation_behaviour != _INSTANTANEOUS,
+            self.type.data_qualifier == codes.AVERAGE,
+            self.type.accumulation_behaviour != codes.INSTANTANEOUS,
             self.channel.unit not in ("W", "Wh"),
-            bool(_SAYS_TIERS.search(self.reading.description)),
-            bool(_SAYS_PEAK.search(self.reading.description)),
+            self.described != self.channel,
+            self.says(_SAYS_PART),
+            self.says(_SAYS_TIERS) or self.says(_SAYS_BLOCKS),
+            self.type.phase not in (0, codes.ALL_PHASES),
+            codes.is_demand(self.type),
             self.reading.mrid,
         )
 
+    def says(self, words: re.Pattern[str]) -> bool:
+        return bool(words.search(self.reading.description))
+
     def source(self, *, in_sets: bool = False) -> Source:
         if self.reading.reading_link and not in_sets:
-            return Source(self.reading.reading_link, False, self.scale)
-        return Source(self.reading.reading_set_list_link or "", True, self.scale)
-
-
-def name_points(points: Iterable[UsagePoint], known: Mapping[str, str]) -> dict[UsagePoint, Point]:
-    """Give each point a key. `known` has earlier keys by mRID, which those points keep."""
-    ordered = sorted(
-        points,
-        key=lambda each: (
-            each.mrid not in known,
-            bool(each.role_flags & _NOT_THE_SUPPLY),
-            bool(each.role_flags & _MIRROR),
-            not each.role_flags & _PREMISES,
-            each.mrid,
-        ),
-    )
-    named: dict[UsagePoint, Point] = {}
-    for each in ordered:
-        service = _SERVICES.get(each.service_category_kind, Service.OTHER)
-        taken = {point.key for point in named.values()}
-        wishes = [known[each.mrid]] if each.mrid in known else []
-        wishes = [key for key in wishes if key.startswith(service)]
-        if service is Service.ELECTRICITY and not each.role_flags & _NOT_THE_SUPPLY:
-            wishes.append("")
-        free = next(key for n in count(1) if (key := f"{service}_{n}") not in taken)
-        key = next((key for key in wishes if key not in taken), free)
-        named[each] = Point(key, service, each.mrid, each.description[:64])
-    return named
+            return Source(self.reading.reading_link, False, codes.scale(self.type))
+        return Source(self.reading.reading_set_list_link or "", True, codes.scale(self.type))
 
 
 def classify(
-    layout: Layout, point: str, readings: Mapping[MeterReading, ReadingType | None]
+    layout: Layout,
+    point: str,
+    readings: Mapping[MeterReading, ReadingType | None],
+    service: Service = Service.ELECTRICITY,
 ) -> None:
     """Add a point's channels to a layout. A type of None could not be read."""
     candidates = [
-        _Candidate(channel, reading, kind)
+        _Candidate(channel, reading, kind, codes.is_side_commodity(service, kind))
         for reading, kind in readings.items()
         if kind and (reading.reading_link or reading.reading_set_list_link)
-        if (channel := _meaning(point, kind))
+        if (channel := codes.meaning(Point(point, service, "", ""), kind))
     ]
     unread = [reading.description for reading, kind in readings.items() if kind is None]
     values: dict[str, list[_Candidate]] = defaultdict(list)
-    for each in sorted(_without_lone_phases(candidates, unread), key=lambda each: each.rank):
+    for each in sorted(_with_whole_supply(candidates, unread), key=lambda each: each.rank):
         key = each.channel.key
-        if each.type.accumulation_behaviour != _DELTA_DATA:
+        if not each.intervals:
             settled = _tie_broken(each, tied=key in values or bool(unread))
             values[settled.channel.key].append(settled)
         elif href := each.reading.reading_set_list_link:
             length = max(each.type.interval_length, 0)
-            series = IntervalSource(href, each.scale, length, each.reading.description)
+            series = IntervalSource(href, codes.scale(each.type), length, each.reading.description)
             layout.intervals.setdefault(key, []).append(series)
     for channel, sources in _channels(values, unread):
         layout.channels.setdefault(channel.key, channel)
         layout.sources.setdefault(channel.key, sources)
 
 
-def _meaning(point: str, kind: ReadingType) -> Channel | None:
-    """4.9: a reading with an unknown code is left out, not guessed at."""
-    if not (
-        kind.uom in _UNITS
-        and kind.phase in _PHASES
-        and kind.flow_direction in _DIRECTIONS
-        and kind.data_qualifier in _STATISTICS
-    ):
-        return None
-    quantity, unit = _UNITS[kind.uom]
-    statistic = _STATISTICS[kind.data_qualifier]
-    if quantity in COUNTED:
-        register = kind.accumulation_behaviour in _REGISTERS
-        if statistic or not (register or kind.accumulation_behaviour == _DELTA_DATA):
-            return None
-        if kind.accumulation_behaviour == 0 and kind.interval_length:
-            return None
-    elif kind.accumulation_behaviour not in _PRESENT_VALUES:
-        return None
-    elif kind.interval_length >= 60 and kind.accumulation_behaviour != _INSTANTANEOUS:
-        statistic = statistic or Statistic.AVERAGE
-    direction = _DIRECTIONS[kind.flow_direction] if quantity in _DIRECTED else None
-    return Channel(quantity, unit, point, direction, statistic, _PHASES[kind.phase])
-
-
-def _without_lone_phases(candidates: list[_Candidate], unread: list[str]) -> Iterator[_Candidate]:
-    """A meter that gives power or energy for one phase alone means its whole supply (annex C)."""
+def _with_whole_supply(candidates: list[_Candidate], unread: list[str]) -> Iterator[_Candidate]:
+    """A meter may tag its whole supply with the lines that it is wired to (annex C)."""
 
     def family(each: _Candidate) -> tuple[object, ...]:
-        intervals = each.type.accumulation_behaviour == _DELTA_DATA
-        return each.channel.quantity, each.channel.statistic, intervals
+        return each.channel.quantity, each.channel.statistic, each.intervals
 
-    phases = defaultdict(set)
+    families = defaultdict(list)
     for each in candidates:
-        phases[family(each)].add(each.channel.phase)
+        families[family(each)].append(each)
+    supplied = (each for each in candidates if each.channel.quantity in codes.SUPPLIED)
+    single_lines = {line for each in supplied if len(each.lines) == 1 for line in each.lines}
     for each in candidates:
-        lone = each.channel.quantity in _DIRECTED and len(phases[family(each)]) == 1
-        # One line's fellows may be among the unread. A reading across two lines needs none.
-        if lone and (not unread or each.channel.phase in ("AB", "BC", "CA")):
-            yield replace(each, channel=replace(each.channel, phase=None))
+        fellows = families[family(each)]
+        if not each.lines or each.channel.quantity not in codes.DIRECTED:
+            whole = False
+        elif len(each.lines) > 1:
+            whole = _spans_the_supply(each, fellows)
         else:
+            # One line's fellows may be among the unread.
+            whole = not unread and single_lines <= each.lines and _is_only_line(each, fellows)
+        if whole:
+            yield replace(each, channel=replace(each.channel, phase=None))
+        if not whole or any(other.channel.phase != each.channel.phase for other in fellows):
             yield each
+
+
+def _spans_the_supply(candidate: _Candidate, fellows: list[_Candidate]) -> bool:
+    """Whether a reading across two lines leaves no third line out."""
+    return all(
+        each.lines <= candidate.lines and each.type.phase != codes.ALL_PHASES
+        for each in fellows
+        if each.channel.direction is candidate.channel.direction
+    )
+
+
+def _is_only_line(candidate: _Candidate, fellows: list[_Candidate]) -> bool:
+    """Whether one line is all there is: no other is named, and no whole stands beside it."""
+    if any(each.channel.phase not in (None, candidate.channel.phase) for each in fellows):
+        return False
+    tagged = {each.channel.direction for each in fellows if each.lines}
+    if not candidate.channel.counted:
+        tagged.add(Direction.NET)
+    return not any(each.described.direction in tagged for each in fellows if not each.lines)
 
 
 def _tie_broken(candidate: _Candidate, *, tied: bool) -> _Candidate:
     """Older agents give maximum demand the type of demand. Only the description differs."""
-    channel, description = candidate.channel, candidate.reading.description
-    tied |= candidate.type.data_qualifier == _AVERAGE and channel.direction is Direction.EXPORT
-    if tied and channel.quantity not in COUNTED and _SAYS_PEAK.search(description):
-        return replace(candidate, channel=replace(channel, statistic=Statistic.PEAK))
-    return candidate
+    exported = candidate.channel.direction is Direction.EXPORT
+    tied |= exported and candidate.type.data_qualifier == codes.AVERAGE
+    return replace(candidate, channel=candidate.described) if tied else candidate
 
 
 def _channels(
@@ -256,14 +213,13 @@ def _channels(
     for alike in values.values():
         best = alike[0]
         channel = best.channel
-        for each in alike:
-            yield from _tiers(each)
-        if channel.quantity in _DIRECTED - COUNTED and not channel.statistic:
+        yield from _tiers_and_blocks(alike)
+        if channel.quantity in codes.DIRECTED - COUNTED and not channel.statistic:
             yield from _present_flow(best, values, unread)
             continue
-        # Time-of-use totals lag, so they never stand in for a summation that failed to load.
-        lags = best.tiered or _SAYS_TIERS.search(best.reading.description)
-        if not (lags and any(map(_MAY_BE_TOTAL.search, unread))):
+        # What lags or counts a part never stands in for a summation that failed to load.
+        lesser = best.tiered or best.past or any(map(best.says, (_SAYS_TIERS, _SAYS_PART)))
+        if not (channel.counted and lesser and any(map(_MAY_BE_TOTAL.search, unread))):
             yield channel, (best.source(),)
 
 
@@ -291,15 +247,34 @@ def _present_flow(
         yield signed, (best.source(),)
 
 
-def _tiers(candidate: _Candidate) -> Iterator[tuple[Channel, tuple[Source, ...]]]:
+def _tiers_and_blocks(alike: list[_Candidate]) -> Iterator[tuple[Channel, tuple[Source, ...]]]:
+    """Of twins that all claim tiers, the one that is named for them has them."""
+    best = alike[0]
+    offers = [
+        (channel, each)
+        for each in alike
+        if (each.past, each.side_commodity) == (best.past, best.side_commodity)
+        for channel in _cells(each)
+    ]
+
+    def rank(offer: tuple[Channel, _Candidate]) -> tuple[bool, ...]:
+        channel, each = offer
+        named = each.says(_SAYS_TIERS if channel.tier else _SAYS_BLOCKS)
+        return each.says(_SAYS_PART), not named, not each.says(_SAYS_TIERS), not each.tiered
+
+    for channel, each in sorted(offers, key=rank):
+        yield channel, (each.source(in_sets=True),)
+
+
+def _cells(candidate: _Candidate) -> Iterator[Channel]:
     """10.4.3.5: the present ReadingSet has a Reading for each tier and block."""
     channel, kind = candidate.channel, candidate.type
     if not candidate.reading.reading_set_list_link or not (channel.cumulative or channel.statistic):
         return
     tiers = min(kind.number_of_tou_tiers, _MOST_TIERS)
-    if not tiers and _SAYS_TIERS.search(candidate.reading.description):
+    if not tiers and candidate.says(_SAYS_TIERS):
         tiers = _MOST_TIERS
     blocks = min(kind.number_of_consumption_blocks, _MOST_BLOCKS)
     for tier, block in product(range(tiers + 1), range(blocks + 1)):
         if tier or block:
-            yield replace(channel, tier=tier, block=block), (candidate.source(in_sets=True),)
+            yield replace(channel, tier=tier, block=block)

@@ -9,13 +9,15 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
 
-from .channels import Channel, Source
+from .channels import Channel, Direction, Quantity, Source
 from .connection import Connection
 from .errors import ChangedError, LinkError, NotFoundError, ProtocolError
-from .repeats import Repeats
+from .repeats import Repeats, Witnesses
 from .resources import Device, parse_reading, reading_value
 from .survey import Extras, Survey, Surveyor, get_capability, get_readings, get_usage_points
+from .totals import RecentTotal
 from .turns import Priority
+from .type_checker import TypeChecker
 
 _CHECK_PAUSE_SECONDS = 60
 _STILL_FRESH_SECONDS = 2
@@ -45,7 +47,9 @@ class Meter:
         self._surveyor = Surveyor(connection)
         self._extras = Extras(connection, attempts=1)
         self._checked: dict[str, _Checked] = {}
-        self._repeats: dict[Source, Repeats] = defaultdict(Repeats)
+        self._types = TypeChecker(connection)
+        self._repeats: dict[tuple[str, Source], Repeats] = defaultdict(Repeats)
+        self._totals: dict[tuple[str, Direction | None], RecentTotal] = {}
 
     async def probe(self) -> None:
         """Raise unless this is a server that accepts us, in two requests."""
@@ -73,25 +77,28 @@ class Meter:
         """Read channels, by key, asking once for those that share a source. None is unknown."""
         survey, checked, channels = self._surveyed, self._checked, tuple(channels)
         try:
-            values = await self._read(survey, channels, priority)
+            raw = await self._read(survey, channels, priority)
+            began = _now()
             # New firmware can put another reading at an old path, and always ends the connection.
-            if points := {
-                each.point
-                for each in channels
-                if checked[each.point].socket != self.connection.opened
-            }:
-                began = _now()
-                for point in points:
+            for point in {each.point for each in channels}:
+                if checked[point].socket != self.connection.opened:
                     await self._check_new_socket(point, checked[point], priority)
-                if _now() - began > _STILL_FRESH_SECONDS:
-                    values = await self._read(survey, channels, priority)
+            for source, cells in raw.items():
+                if any(each is not None for each in cells.values()):
+                    await self._confirm_type(survey, source.href, cells.get((0, 0)), priority)
+            if _now() - began > _STILL_FRESH_SECONDS:
+                raw = await self._read(survey, channels, priority)
         except LinkError:
             for each in checked.values():
                 each.trusted_until = 0
             raise
         if survey is not self._survey:
             raise ChangedError("the meter's readings moved while they were read")
-        return values
+        return {each.key: _value(each, survey.sources[each.key], raw) for each in channels}
+
+    async def confirm_type(self, href: str, *, priority: Priority = Priority.NORMAL) -> None:
+        """Raise `ChangedError` if a restart has changed the type of the series at an href."""
+        await self._confirm_type(self._surveyed, href, None, priority)
 
     async def check(self) -> None:
         """Raise `ChangedError` if the firmware or the first point is not as surveyed."""
@@ -110,7 +117,7 @@ class Meter:
         if set(points) != {listing.point for listing in survey.listings.values()}:
             raise self._changed("the meter's usage points changed")
         for key, (point, readings) in survey.listings.items():
-            if readings:
+            if readings is not None:
                 check = partial(self._check, key, Priority.NORMAL)
                 await self._extras.attempt(point.meter_reading_list_link, check)
         await self._read_clock(survey)
@@ -123,8 +130,20 @@ class Meter:
 
     def _changed(self, message: str) -> ChangedError:
         self._survey, self._surveyor = None, Surveyor(self.connection)
+        self._types = TypeChecker(self.connection)
         self._repeats.clear()
+        self._totals.clear()
         return ChangedError(message)
+
+    async def _confirm_type(
+        self, survey: Survey, href: str, value: int | None, priority: Priority
+    ) -> None:
+        if survey is not self._survey or not (seen := survey.types.get(href)):
+            return
+        closes = any(_now() < each.trusted_until for each in self._checked.values())
+        changed = await self._types.has_changed(seen, value, priority, closes=closes)
+        if changed and survey is self._survey:
+            raise self._changed("a reading's type changed")
 
     async def _check_new_socket(self, point: str, checked: _Checked, priority: Priority) -> None:
         connection = self.connection
@@ -163,25 +182,55 @@ class Meter:
 
     async def _read(
         self, survey: Survey, channels: Iterable[Channel], priority: Priority
-    ) -> dict[str, Decimal | None]:
+    ) -> dict[Source, _Values]:
         raw: dict[Source, _Values] = {}
-        values: dict[str, Decimal | None] = {}
         for channel in channels:
             if (sources := survey.sources.get(channel.key)) is None:
                 raise NotFoundError(f"the meter has no {channel.key}")
             for source in sources:
-                if source not in raw:
-                    raw[source] = await self._fetch(source, channel, priority)
-            values[channel.key] = _value(channel, sources, raw)
-        return values
+                if source in raw:
+                    continue
+                asked = _now()
+                if source.in_sets:
+                    raw[source] = await self._fetch_set(source, priority)
+                else:
+                    body = await self.connection.fetch(source.href, priority=priority)
+                    value, start = parse_reading(body)
+                    if channel.kind == "power":
+                        self._refuse_old(channel, sources, source, value, start)
+                    raw[source] = {(0, 0): value}
+                if channel.quantity is Quantity.ENERGY and channel.unit == "Wh" and channel.whole:
+                    self._note_total(channel, source, raw[source].get((0, 0)), asked)
+        return raw
 
-    async def _fetch(self, source: Source, channel: Channel, priority: Priority) -> _Values:
+    def _note_total(self, channel: Channel, source: Source, raw: int | None, asked: float) -> None:
+        if raw is not None:
+            key = channel.point, channel.direction
+            total = self._totals.setdefault(key, RecentTotal(float(source.scale)))
+            total.add(float(raw * source.scale), asked, _now())
+
+    def _refuse_old(
+        self,
+        channel: Channel,
+        sources: tuple[Source, ...],
+        source: Source,
+        value: int | None,
+        start: int | None,
+    ) -> None:
+        witnesses: Witnesses = ()
+        if value is not None and channel.whole and channel.unit == "W":
+            rates = _rates(value * float(source.scale), sources, source)
+            witnesses = [
+                (self._totals[channel.point, direction], watts)
+                for direction, watts in rates.items()
+                if (channel.point, direction) in self._totals
+            ]
+        meter_time = None if self.clock_offset is None else time.time() + self.clock_offset
+        if self._repeats[channel.key, source].is_old(value, start, _now(), witnesses, meter_time):
+            raise ProtocolError("the meter repeats an old reading")
+
+    async def _fetch_set(self, source: Source, priority: Priority) -> _Values:
         connection = self.connection
-        if not source.in_sets:
-            value, start = parse_reading(await connection.fetch(source.href, priority=priority))
-            if channel.kind == "power" and self._repeats[source].is_old(value, start, _now()):
-                raise ProtocolError("the meter repeats an old reading")
-            return {(0, 0): value}
         # 10.4.2: the newest set is first, and in it the total.
         sets = await connection.get_page(source.href, "ReadingSet", priority=priority, limit=1)
         if not (sets.items and (href := sets.items[0].link("ReadingListLink"))):
@@ -191,6 +240,15 @@ class Meter:
             place = reading.integer("touTier") or 0, reading.integer("consumptionBlock") or 0
             values.setdefault(place, reading_value(reading))
         return values
+
+
+def _rates(watts: float, sources: tuple[Source, ...], source: Source) -> dict[Direction, float]:
+    """The watts at which totals count while one of power's sources reads so."""
+    if source != sources[0] or watts < 0:
+        return {Direction.EXPORT: abs(watts)}
+    if watts or len(sources) > 1:
+        return {Direction.IMPORT: watts}
+    return {Direction.IMPORT: 0, Direction.EXPORT: 0}
 
 
 def _value(

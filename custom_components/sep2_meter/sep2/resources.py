@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntFlag
 from typing import Self
 
@@ -68,6 +68,8 @@ class ReadingType:
     phase: int = 0
     power_of_ten_multiplier: int = 0
     uom: int = 0
+    kind: int = 0
+    sub_interval_length: int = 0
 
     @classmethod
     def parse(cls, node: Node) -> Self:
@@ -86,6 +88,8 @@ class ReadingType:
             phase=node.integer("phase") or 0,
             power_of_ten_multiplier=multiplier,
             uom=node.integer("uom") or 0,
+            kind=node.integer("kind") or 0,
+            sub_interval_length=node.integer("subIntervalLength") or 0,
         )
 
 
@@ -120,16 +124,23 @@ class UsagePoint:
     role_flags: int = 0
     service_category_kind: int = 0
     meter_reading_list_link: str | None = None
+    off: bool = False
+    """Whether its status says that the service is off."""
+    said_empty: bool = field(default=False, compare=False)
+    """Whether its link says that there are no MeterReadings."""
 
     @classmethod
     def parse(cls, node: Node) -> Self:
         """Read the element."""
+        link = node.child("MeterReadingListLink")
         return cls(
             mrid=(node.text("mRID") or "").upper(),
             description=node.text("description") or "",
             role_flags=node.hex("roleFlags") or 0,
             service_category_kind=node.integer("serviceCategoryKind") or 0,
-            meter_reading_list_link=node.link("MeterReadingListLink"),
+            meter_reading_list_link=link.href if link else None,
+            off=node.integer("status") == 0,
+            said_empty=link is None or link.attr("all") == "0",
         )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from . import limits
 from .channels import Channel, IntervalSource, Point, Source
-from .classify import Layout, classify, name_points
+from .classify import Layout, classify
 from .connection import Connection
 from .errors import (
     NotAMeterError,
@@ -21,6 +21,7 @@ from .errors import (
     UnreachableError,
 )
 from .intervals import best_first
+from .points import name_points
 from .resources import Device, MeterReading, ReadingType, UsagePoint
 from .turns import Priority
 from .xml import Node
@@ -33,6 +34,14 @@ class Listing(NamedTuple):
 
     point: UsagePoint
     readings: frozenset[MeterReading] | None
+
+
+class SeenType(NamedTuple):
+    """A ReadingType, where it is, and on which of the connection's sockets it was read."""
+
+    type: ReadingType
+    href: str | None
+    socket: int
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,8 @@ class Survey:
     """By the point's key, the home's own supply first."""
     interval_choices: Mapping[str, tuple[IntervalSource, ...]] = field(default_factory=dict)
     """Every series whose type fits a register. `intervals` has the first of each."""
+    types: Mapping[str, SeenType] = field(default_factory=dict)
+    """By the href of each source and series."""
 
     def groups(self, channels: Iterable[Channel]) -> list[tuple[Channel, ...]]:
         """Put together the channels that share their requests."""
@@ -96,10 +107,22 @@ async def get_readings(
     """GET a point's MeterReadings."""
     if not point.meter_reading_list_link:
         return frozenset()
-    nodes = await connection.get_list(
-        point.meter_reading_list_link, "MeterReading", priority=priority
-    )
+    try:
+        nodes = await connection.get_list(
+            point.meter_reading_list_link, "MeterReading", priority=priority
+        )
+    except NotFoundError:
+        if point.said_empty:
+            return frozenset()
+        raise
     return frozenset(map(MeterReading.parse, nodes))
+
+
+async def get_type(
+    connection: Connection, href: str, priority: Priority = Priority.NORMAL
+) -> ReadingType:
+    """GET a ReadingType."""
+    return ReadingType.parse(await connection.get(href, "ReadingType", priority=priority))
 
 
 def hidden() -> RefusedError:
@@ -150,13 +173,13 @@ class Surveyor:
         self._connection = connection
         self._extras = Extras(connection, attempts=2)
         self._device: Device | None = None
-        self._types: dict[MeterReading, ReadingType] = {}
+        self._types: dict[MeterReading, SeenType] = {}
 
     async def survey(self, known_points: Mapping[str, str]) -> Survey:
         """Follow the links."""
         connection = self._connection
         capability = await get_capability(connection)
-        points = name_points(await get_usage_points(connection, capability), known_points)
+        usage_points = await get_usage_points(connection, capability)
         itself = await self._extras.get(capability.link("SelfDeviceLink"), "SelfDevice")
         information_link = itself.link("DeviceInformationLink") if itself else None
         information = await self._extras.get(information_link, "DeviceInformation")
@@ -164,50 +187,68 @@ class Surveyor:
         device = Device.parse(lfdi, information) if information else Device(lfdi)
         if device != self._device:
             self._device, self._types = device, {}
-        listings = await self._listings(points)
-        layout = Layout()
-        for key, listing in listings.items():
-            readings = sorted(listing.readings or (), key=lambda each: each.mrid)
-            classify(layout, key, {each: await self._type(each) for each in readings})
+        found = await self._readings(name_points(usage_points, known_points))
+        types = {point: await self._types_of(readings or ()) for point, readings in found.items()}
+        fully_read = {
+            point: [kind for kind in kinds.values() if kind]
+            for point, kinds in types.items()
+            if found[point] is not None and all(kinds.values())
+        }
+        points = name_points(usage_points, known_points, fully_read)
+        layout, listings = Layout(), {}
+        for each, point in sorted(points.items(), key=lambda pair: pair[1].key):
+            listings[point.key] = Listing(each, found[each])
+            classify(layout, point.key, types[each], point.service)
         choices = {key: best_first(each) for key, each in layout.intervals.items()}
+        # Any other point may be empty. The home's is so only while the meter starts up.
+        starting = "" in listings and not listings[""].readings
         return Survey(
             device=device,
             points={point.key: point for point in points.values()},
             channels=layout.channels,
             intervals={key: each[0] for key, each in choices.items()},
-            complete=all(
-                readings and readings <= self._types.keys() for _, readings in listings.values()
-            ),
+            complete=len(fully_read) == len(points) and not starting,
             capability=capability,
             sources=layout.sources,
             information_link=information_link,
             listings=listings,
             interval_choices=choices,
+            types={
+                href: self._types[reading]
+                for kinds in types.values()
+                for reading in kinds.keys() & self._types.keys()
+                for href in (reading.reading_link, reading.reading_set_list_link)
+                if href
+            },
         )
 
-    async def _listings(self, points: Mapping[UsagePoint, Point]) -> dict[str, Listing]:
-        listings: dict[str, Listing] = {}
+    async def _readings(
+        self, points: Mapping[UsagePoint, Point]
+    ) -> dict[UsagePoint, frozenset[MeterReading] | None]:
+        """Only the first point's list, which is the home's, must be there."""
+        found: dict[UsagePoint, frozenset[MeterReading] | None] = {}
         count = 0
         for point in sorted(points, key=lambda each: points[each].key):
             get = partial(get_readings, self._connection, point)
-            readings: frozenset[MeterReading] | None
-            if listings:
-                readings = await self._extras.attempt(point.meter_reading_list_link, get)
+            if found and point.meter_reading_list_link:
+                found[point] = await self._extras.attempt(point.meter_reading_list_link, get)
             else:
-                readings = await get()
-            listings[points[point].key] = Listing(point, readings)
-            if (count := count + len(readings or [point])) > limits.METER_READINGS:
+                found[point] = await get()
+            if (count := count + len(found[point] or [point])) > limits.METER_READINGS:
                 raise ProtocolError(f"the server has more than {limits.METER_READINGS} readings")
-        return listings
+        return found
+
+    async def _types_of(
+        self, readings: Iterable[MeterReading]
+    ) -> dict[MeterReading, ReadingType | None]:
+        ordered = sorted(readings, key=lambda each: each.mrid)
+        return {each: await self._type(each) for each in ordered}
 
     async def _type(self, reading: MeterReading) -> ReadingType | None:
-        if not (href := reading.reading_type_link):
-            self._types[reading] = ReadingType()
-        elif reading not in self._types:
-
-            async def get() -> ReadingType:
-                return ReadingType.parse(await self._connection.get(href, "ReadingType"))
-
-            if found := await self._extras.attempt(href, get):
-                self._types[reading] = found
-        return self._types.get(reading)
+        if reading not in self._types:
+            href, connection = reading.reading_type_link, self._connection
+            get = partial(get_type, connection, href or "")
+            if not (found := await self._extras.attempt(href, get) if href else ReadingType()):
+                return None
+            self._types[reading] = SeenType(found, href, connection.opened)
+        return self._types[reading].type
