@@ -2,11 +2,12 @@
 
 from .home import Energy, Home, Load, solar_home
 from .messages import Request, Response, element, page
-from .meters import MINIMAL, NO_METERING, OLD_RIVA, RICH, RIVA, TABLES
+from .meters import CROWDED, MINIMAL, NO_METERING, OLD_RIVA, RICH, RIVA, TABLES
 from .simulator import Simulator
 from .table import Cell, Paths, Point, Reading, Table
 
 __all__ = [
+    "CROWDED",
     "MINIMAL",
     "NO_METERING",
     "OLD_RIVA",

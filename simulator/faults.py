@@ -222,6 +222,15 @@ class Faults:
         flag = partial(re.sub, r"(qualityFlags>)\w+<", r"\g<1>10<")
         return self.rewrite(lambda xml: _with_value(value, flag(xml)), **when)
 
+    def stuck(self, **when: Unpack[When]) -> Fault:
+        """Give each path's first reply again and again, time stamp and all."""
+        first: dict[str, Response] = {}
+
+        def effect(request: Request, serve: Serve) -> Response:
+            return replace(first.setdefault(request.path, serve(request)))
+
+        return self.add(effect, **when)
+
     def absurd_value(self, value: int = 2**31 - 1, **when: Unpack[When]) -> Fault:
         """Give readings a wrong value, and still flag them as valid."""
         return self.rewrite(partial(_with_value, value), **when)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 
 from .registers import Meter, Register, whole
 from .table import Cell, Paths, Point, Reading, Table
@@ -211,7 +212,53 @@ def _rich() -> Table:
     )
 
 
+def _crowded() -> Table:
+    """The home's supply among look-alikes, each of which has a lower mRID and a wrong value."""
+    table = _riva()
+    (home,) = table.points
+    power, total = table.reading("power"), table.reading("energy_import")
+    tiers = table.reading("tou_import")
+    for reading in home.readings:
+        reading.number += 100
+        reading.flags = "0000"
+    total.type |= {"phase": 40, "numberOfTouTiers": 8}
+    tiers.type = dict(total.type)
+    tiers.number = 99
+
+    def decoy(number: int, like: Reading, description: str = "", **codes: int) -> Reading:
+        named = description or like.description
+        return replace(
+            like, number=number, description=named, type=like.type | codes, value=7777, name=""
+        )
+
+    home.number = 9
+    home.readings += [
+        decoy(1, total, commodity=7),
+        decoy(2, total, commodity=2),
+        decoy(3, total, accumulationBehaviour=3),
+        decoy(4, total, kind=3),
+        decoy(5, total, "Previous Billing Period"),
+        decoy(6, total, "Current Summation Net"),
+        decoy(7, power, accumulationBehaviour=6, subIntervalLength=300),
+        decoy(8, power, dataQualifier=9),
+    ]
+
+    def point(number: int, name: str, roles: int = 0, status: int = 1) -> Point:
+        readings = [decoy(10 * number, power), decoy(10 * number + 1, total)]
+        return Point(number, name, readings, roles=roles, status=status)
+
+    table.points = [
+        home,
+        Point(1, "Spare", []),
+        point(2, "Former service", status=0),
+        point(3, "Battery", roles=0x20),
+        point(4, "Charger", roles=0x44),
+    ]
+    return table
+
+
 RIVA = _riva()
+CROWDED = _crowded()
 OLD_RIVA = _old_riva()
 MINIMAL = _minimal()
 RICH = _rich()
@@ -221,5 +268,6 @@ TABLES = {
     "old-riva": OLD_RIVA,
     "minimal": MINIMAL,
     "rich": RICH,
+    "crowded": CROWDED,
     "no-metering": NO_METERING,
 }

@@ -2,12 +2,15 @@
 
 import asyncio
 import itertools
+import math
 import random
 import time
 from collections.abc import Callable
 from functools import partial
 
+from .registers import Loss
 from .simulator import Simulator
+from .table import Reading
 
 
 class Mischief:
@@ -55,8 +58,7 @@ class Mischief:
             return rng.choice((1, 3, None))
 
         def one_reading(*starts: str) -> str:
-            names = [each.name for each in sim.table.points[0].readings if each.name]
-            return sim.path(rng.choice([name for name in names if name.startswith(starts)]))
+            return sim.path(rng.choice(named(*starts)).name)
 
         def bad_handshake() -> None:
             faults.bad_handshake(rng.randint(1, 2))
@@ -70,9 +72,26 @@ class Mischief:
         def glitch(name: str) -> None:
             getattr(rng.choice((sim.imported, sim.exported)), name)(times=rng.randint(1, 2))
 
-        def lose_an_hour() -> None:
+        def spoil_an_hour(how: Loss) -> None:
             start = time.time() - rng.uniform(0, 86400)
-            sim.lose_intervals(start, start + 3600)
+            sim.lose_intervals(start, start + 3600, how)
+
+        def unlist_set() -> None:
+            sim.restart_agent()
+            sim.unlist_set_in_progress()
+
+        def named(*starts: str) -> list[Reading]:
+            return [each for each in sim.table.points[0].readings if each.name.startswith(starts)]
+
+        def rescale() -> None:
+            codes = rng.choice(named("power", "energy")).type
+            codes["powerOfTenMultiplier"] = -2 if codes["powerOfTenMultiplier"] == -1 else -1
+            sim.reboot()
+
+        def restamp() -> None:
+            seconds = rng.choice((0, 60, math.inf))
+            for each in named("power"):
+                each.keeps_stamp = seconds
 
         def on_requests(name: str) -> None:
             getattr(faults, name)(times=times())
@@ -105,5 +124,12 @@ class Mischief:
             "moved_paths": partial(update, renumber=False),
             "renumbered": partial(update, renumber=True),
             "clock_off": lambda: setattr(sim, "clock_offset", rng.uniform(-600, 600)),
-            "lost_intervals": lose_an_hour,
+            "lost_intervals": partial(spoil_an_hour, "absent"),
+            "estimated_intervals": partial(spoil_an_hour, "estimated"),
+            "set_unlisted": unlist_set,
+            "power_spike": lambda: faults.absurd_value(
+                1_000_000, path=one_reading("power"), times=1
+            ),
+            "rescaled": rescale,
+            "other_stamps": restamp,
         }

@@ -137,7 +137,7 @@ class Resources:
             description=escape(point.description),
             roleFlags=f"{point.roles:02X}",
             serviceCategoryKind=point.service,
-            status=1,
+            status=point.status,
             deviceLFDI=point.device_lfdi,
         )
         link = element(
@@ -306,7 +306,7 @@ class Resources:
             fields(qualityFlags=flags),
             "<timePeriod>",
             "    <duration>1</duration>",
-            f"    <start>{int(at + self._meter.clock_offset)}</start>",
+            f"    <start>{int(reading.stamp(value, at) + self._meter.clock_offset)}</start>",
             "</timePeriod>",
             fields(touTier=cell.tier),
             fields(value=value),

@@ -39,6 +39,16 @@ class Reading:
     blank: bool = False
     # The value is as of the last multiple of so many seconds.
     refresh: int = 0
+    # A value that stays the same keeps its time stamp for so many seconds; math.inf is for ever.
+    keeps_stamp: float = 0
+    _stamped: tuple[int | None, float] | None = field(default=None, repr=False)
+
+    def stamp(self, value: int | None, at: float) -> float:
+        """Return the time stamp that a value is served with."""
+        last = self._stamped
+        if last is None or last[0] != value or not 0 <= at - last[1] < self.keeps_stamp:
+            last = self._stamped = (value, at)
+        return last[1]
 
 
 @dataclass
@@ -51,6 +61,7 @@ class Point:
     service: int = 0
     roles: int = 0
     device_lfdi: str | None = None
+    status: int = 1
 
 
 @dataclass

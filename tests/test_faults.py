@@ -158,7 +158,7 @@ async def test_start_up_while_the_meter_is_down(hass, sim, clock, entry):
     began = time.time()
     assert await hass.config_entries.async_setup(entry.entry_id)
     assert time.time() - began < 1
-    for key in (*MAIN, "energy_import_tier_1"):
+    for key in (*MAIN, "power_import_peak"):
         found = state(hass, entry, key)
         assert (found.state, found.attributes.get("restored")) == ("unavailable", None)
     sim.faults.clear()
@@ -214,15 +214,15 @@ async def test_device_information_that_hangs_later(sim, clock, entry, lapses):
 
 
 async def test_a_repeated_power_reading_is_not_live(hass, sim, clock, entry):
-    first = {}
-    fault = sim.faults.rewrite(lambda xml: first.setdefault(0, xml), path=sim.path("power"))
+    fault = sim.faults.stuck(path=sim.path("power"))
+    sim.home.base.set(900, after=6)
     await clock.run(36)
     assert state(hass, entry, "power").state == "unavailable"
     await clock.run(1900)
     assert "repeats" in repairs(hass)["unreadable"].translation_placeholders["readings"]
     fault.clear()
     await clock.run(6)
-    assert state(hass, entry, "power").state == "2439"
+    assert state(hass, entry, "power").state == "900"
 
 
 async def test_a_meter_that_stamps_power_once_a_minute_is_believed(hass, sim, clock):

@@ -24,6 +24,12 @@ def shown(hass, entry, key):
     return found.state, *(found.attributes.get(name) for name in names)
 
 
+def enable(hass, entry, *keys):
+    for key in keys:
+        assert state(hass, entry, key) is None
+        er.async_get(hass).async_update_entity(entity_id(hass, entry, key), disabled_by=None)
+
+
 def devices(hass, entry):
     found = dr.async_entries_for_config_entry(dr.async_get(hass), entry.entry_id)
     return {each.name: each for each in found}
@@ -37,6 +43,8 @@ async def test_the_real_capture(hass, shared, clock):
         assert shown(hass, entry, "energy_import") == ("42239.863", *energy)
         assert shown(hass, entry, "energy_export") == ("8783.719", *energy)
         await clock.run(60)
+        enable(hass, entry, "energy_import_tier_2")
+        await clock.run(90)
         assert shown(hass, entry, "energy_import_tier_2") == ("1243.833", *energy)
     assert entity_id(hass, entry, "energy_import") == "sensor.electricity_meter_energy_imported"
     assert entity_id(hass, entry, "energy_import_tier_4") is None
@@ -53,15 +61,14 @@ async def test_all_that_a_rich_meter_offers(hass, sim, clock):
     assert state(hass, entry, "power").state == "-1500"
     assert shown(hass, entry, "gas_1_volume_import")[1:] == ("m³", "gas", "total_increasing")
     assert shown(hass, entry, "water_1_volume_import")[1:] == ("L", "water", "total_increasing")
-    assert state(hass, entry, "energy_import_block_2").name.endswith("Block 2 imported")
     found = devices(hass, entry)
     assert set(found) == {"Electricity meter", "Gas meter", "Water meter"}
     assert found["Gas meter"].via_device_id == found["Electricity meter"].id
 
-    for key in ("voltage_phase_an", "frequency", "reactive_power", "current_phase_b"):
-        assert state(hass, entry, key) is None
-        er.async_get(hass).async_update_entity(entity_id(hass, entry, key), disabled_by=None)
+    enable(hass, entry, "voltage_phase_an", "frequency", "reactive_power", "current_phase_b")
+    enable(hass, entry, "energy_import_block_2", "energy_import_tier_1")
     await clock.run(90)
+    assert state(hass, entry, "energy_import_block_2").name.endswith("Block 2 imported")
     assert shown(hass, entry, "voltage_phase_an") == ("230.1", "V", "voltage", "measurement")
     assert shown(hass, entry, "frequency")[:2] == ("49.98", "Hz")
 
@@ -93,13 +100,13 @@ async def test_power_does_not_drift(hass, sim, clock):
     assert max(b - a for a, b in pairwise(times)) < 1.21
 
 
-async def test_disabling_every_tier_ends_their_requests(hass, sim, clock):
+async def test_only_enabled_tiers_cost_requests_and_they_stay_enabled(hass, sim, clock):
     entry = await add_meter(hass, sim, settle=90)
-    for tier in (1, 2, 3):
-        er.async_get(hass).async_update_entity(
-            entity_id(hass, entry, f"energy_import_tier_{tier}"),
-            disabled_by=er.RegistryEntryDisabler.USER,
-        )
+    enable(hass, entry, "energy_export_tier_1")
+    await clock.run(90)
+    await hass.config_entries.async_reload(entry.entry_id)
+    await clock.run(90)
+    assert state(hass, entry, "energy_export_tier_1").state == "375.0"
     sim.requests.clear()
     await clock.run(1900)
     asked = {each.path for each in sim.requests}
@@ -107,12 +114,16 @@ async def test_disabling_every_tier_ends_their_requests(hass, sim, clock):
 
 
 async def test_a_reading_that_gains_a_value_gains_its_entity(hass, sim, clock):
-    entry = await add_meter(hass, sim)
+    entry = await add_meter(hass, sim, settle=90)
+    enable(hass, entry, "energy_import_tier_1")
+    await clock.run(90)
     assert entity_id(hass, entry, "power_factor_phase_a") is None
     sim.table.reading("Power Factor PhaseA").value = 0.97
     sim.table.reading("tou_import").cells[4].value = 12_000
     await clock.run(960)
     assert entity_id(hass, entry, "power_factor_phase_a")
+    enable(hass, entry, "energy_import_tier_4")
+    await clock.run(90)
     assert state(hass, entry, "energy_import_tier_4").state == "12.0"
 
 
@@ -140,7 +151,7 @@ async def test_an_impossible_power_is_never_shown(hass, sim, clock, watts):
         await clock.run(1900)
         assert "not plausible" in repairs(hass)["unreadable"].translation_placeholders["readings"]
     sim.home.power = -400_000
-    await clock.run(6)
+    await clock.run(7)
     assert state(hass, entry, "power").state == "-400000"
 
 

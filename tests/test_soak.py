@@ -6,12 +6,14 @@ import logging
 import random
 import socket
 import time
+from copy import deepcopy
 
 import pytest
 from homeassistant.const import EVENT_STATE_CHANGED, EVENT_STATE_REPORTED
 from homeassistant.core import callback
 
-from simulator import RICH, RIVA, Home, Simulator
+from simulator import CROWDED, RICH, RIVA, Home, Simulator
+from simulator.histories import HISTORIES
 from simulator.mischief import Mischief
 
 from .helpers import add_meter, entity_id, state
@@ -22,11 +24,28 @@ LIVE_SECONDS = {"power": 20, "energy_import": 180, "energy_export": 180}
 # How long a reading may be under way. Totals wait for power, and for each other.
 POWER_TRANSIT, TOTAL_TRANSIT = 20, 60
 BACK_SECONDS = 60
+# A meter that takes to repeating a steady reading is believed after two readings of its totals.
+BORNE_OUT_SECONDS = 135
 
 
 def power(at):
     """No value comes twice in an hour, so a value tells when it was true."""
     return (1 if at // 1300 % 3 else -1) * (500 + int(at) % 4000)
+
+
+def steady_power(at):
+    """Holds for up to four minutes, so that a meter has reason to repeat a reading."""
+    return power(at // 240 * 240 if at // 1000 % 2 else at)
+
+
+def with_histories(table, *names):
+    table = deepcopy(table)
+    for name in names:
+        HISTORIES[name](table)
+    return table
+
+
+ODD = with_histories(CROWDED, "net_twin", "daily_twin", "ids_from_one", "long_durations")
 
 
 def open_sockets():
@@ -82,12 +101,14 @@ def start_time():
 
 
 @pytest.mark.parametrize(
-    ("table", "seed", "polls"), [(RIVA, 1, 10_000), (RICH, 2, 2_500)], ids=["riva", "rich"]
+    ("table", "watts", "seed", "polls"),
+    [(RIVA, power, 1, 10_000), (RICH, power, 2, 2_500), (ODD, steady_power, 3, 2_500)],
+    ids=["riva", "rich", "crowded"],
 )
-async def test_soak(integration, hass, clock, caplog, table, seed, polls):
+async def test_soak(integration, hass, clock, caplog, table, watts, seed, polls):
     caplog.set_level(logging.WARNING)
     rng = random.Random(seed)
-    async with Simulator(table, Home(power, step=1), latency=0.2) as sim:
+    async with Simulator(table, Home(watts, step=1), latency=0.2) as sim:
         sim.log_requests = False
         mischief, struck = Mischief(sim, seed), set()
         sockets, tasks = open_sockets(), asyncio.all_tasks()
@@ -102,6 +123,8 @@ async def test_soak(integration, hass, clock, caplog, table, seed, polls):
             # A new survey takes its time on top of coming back.
             await clock.run(BACK_SECONDS + 15)
             assert (witness.wrong, witness.stale) == ([], []), faults
+            if watts is steady_power and state(hass, entry, "power").state in NOT_LIVE:
+                await clock.run(BORNE_OUT_SECONDS)
             assert state(hass, entry, "power").state not in NOT_LIVE, faults
             assert len(asyncio.all_tasks()) <= tasks_at_rest + 3, faults
             await clock.run(rng.uniform(0, 60))

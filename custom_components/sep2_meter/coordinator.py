@@ -199,7 +199,7 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
             if value is None or not channel.allows(value):
                 self.errors[key] = "the meter's value is not plausible"
                 return False
-            if channel.unit in spikes.UNITS and not self._spikes[key].accepts(value):
+            if channel.unit in spikes.UNITS and self._is_spike(channel, value):
                 self.errors[key] = "the meter's value leaps, and no second reading bears it out"
                 self._retry_seconds = _SECOND_LOOK_SECONDS
                 return False
@@ -212,6 +212,10 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         if self._expiry_timer is None:
             self._expiry_timer = self.hass.loop.call_at(self._expires[key], self._expire)
         return True
+
+    def _is_spike(self, channel: sep2.Channel, value: Decimal) -> bool:
+        now, repeated = self.hass.loop.time(), self._link.meter.repeated(channel)
+        return not self._spikes[channel.key].accepts(value, now, repeated=repeated)
 
     def _expire(self) -> None:
         loop = self.hass.loop

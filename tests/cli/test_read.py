@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from simulator import MINIMAL, NO_METERING, OLD_RIVA, RICH, RIVA, Response
+from simulator import CROWDED, MINIMAL, NO_METERING, OLD_RIVA, RICH, RIVA, Response
 from tests.certificates import make_identity
 
 
@@ -40,7 +40,7 @@ async def test_a_table(sep2, at, sim):
     assert len({each.path for each in sim.requests}) == len(sim.requests)
 
 
-@pytest.mark.parametrize("table", [RIVA, OLD_RIVA, MINIMAL, RICH])
+@pytest.mark.parametrize("table", [RIVA, OLD_RIVA, MINIMAL, RICH, CROWDED])
 async def test_json(sep2, at, sim):
     sim.home.power = -800
     result = json.loads((await sep2("read", *at, "--json")).out)
@@ -75,6 +75,15 @@ async def test_a_survey_with_a_hole_is_said(sep2, at, sim, watch):
     sim.faults.status(500, path="/rt/19")
     assert (await sep2("read", *at)).failed(7, "readings may be missing")
     assert "readings may be missing" in (await watch(20))[1][0]
+
+
+@pytest.mark.parametrize("table", [CROWDED])
+@pytest.mark.parametrize("status", [None, 204, 404])
+async def test_a_point_with_no_readings_is_no_hole(sep2, at, sim, status):
+    if status:
+        sim.faults.status(status, path="/upt/1/mr")
+    result = await sep2("read", *at)
+    assert (result.code, result.err) == (0, "")
 
 
 async def test_one_spoilt_handshake_is_not_an_error(sep2, at, sim):

@@ -31,10 +31,16 @@ def test_spellings_of_one_reading(body):
     assert resources.parse_reading(body)[0] == 7
 
 
-@pytest.mark.parametrize("flags", ["00", "10", "11", "41", "04"])
-def test_a_value_that_its_flags_do_not_vouch_for_is_unknown(flags):
+@pytest.mark.parametrize("flags", ["10", "0011", "41", "40"])
+def test_a_value_that_its_flags_doubt_is_unknown(flags):
     body = reading(f"<qualityFlags>{flags}</qualityFlags><value>7</value>")
-    assert resources.reading_value(parse(body)) is None
+    assert (resources.reading_value(parse(body)), resources.parse_reading(body)[0]) == (None, None)
+
+
+@pytest.mark.parametrize("flags", ["0", "00", "0000", "02", "04", "08", "20", "0100"])
+def test_no_other_flag_withholds_a_value(flags):
+    body = reading(f"<qualityFlags>{flags}</qualityFlags><value>7</value>")
+    assert (resources.reading_value(parse(body)), resources.parse_reading(body)[0]) == (7, 7)
 
 
 @pytest.mark.parametrize("inner", ["", "<value/>", "<qualityFlags>01</qualityFlags>"])

@@ -109,4 +109,4 @@ async def test_missing_and_invalid_values(sim, client):
         assert await client.value("power") is None
     sim.faults.invalid_value(99)
     reading = await client.get(sim.path("power"))
-    assert (text(reading, "qualityFlags"), number(reading, "value")) == ("00", 99)
+    assert (text(reading, "qualityFlags"), number(reading, "value")) == ("10", 99)

@@ -96,6 +96,11 @@ class Meter:
             raise ChangedError("the meter's readings moved while they were read")
         return {each.key: _value(each, survey.sources[each.key], raw) for each in channels}
 
+    def repeated(self, channel: Channel) -> bool:
+        """Whether a power channel's latest value came from Readings that had been served before."""
+        found = [each for (key, _), each in self._repeats.items() if key == channel.key]
+        return bool(found) and all(each.repeated for each in found)
+
     async def confirm_type(self, href: str, *, priority: Priority = Priority.NORMAL) -> None:
         """Raise `ChangedError` if a restart has changed the type of the series at an href."""
         await self._confirm_type(self._surveyed, href, None, priority)

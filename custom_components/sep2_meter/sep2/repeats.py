@@ -32,6 +32,11 @@ class Repeats:
         self._borne_out = False
         """Whether totals have shown that this meter repeats a Reading that is still true."""
 
+    @property
+    def repeated(self) -> bool:
+        """Whether the latest Reading had been served before."""
+        return self._seen > self._since
+
     def is_old(
         self,
         value: int | None,

@@ -199,7 +199,7 @@ class Surveyor:
         for each, point in sorted(points.items(), key=lambda pair: pair[1].key):
             listings[point.key] = Listing(each, found[each])
             classify(layout, point.key, types[each], point.service)
-        choices = {key: best_first(each) for key, each in layout.intervals.items()}
+        choices = {key: best_first(each, key) for key, each in layout.intervals.items()}
         # Any other point may be empty. The home's is so only while the meter starts up.
         starting = "" in listings and not listings[""].readings
         return Survey(
