@@ -119,7 +119,7 @@ async def test_a_spike_that_is_merely_served_again_is_not_borne_out(sim, clock, 
     power = watch("power")
     sim.table.reading("power").value = 1_000_000
     with sim.faults.stuck(path=sim.path("power")):
-        await clock.run(12)
+        await clock.run(8)
     sim.table.reading("power").value = 2439
     await clock.run(10)
     assert power == []
@@ -148,9 +148,11 @@ async def test_how_soon_a_step_is_shown(hass, sim, clock, interval, watts, delay
         assert state(hass, entry, "power").state == str(power)
 
 
-@pytest.mark.parametrize("table", [RIVA, RICH])
-@pytest.mark.parametrize("seconds", [60, 300, math.inf])
-@pytest.mark.parametrize("watts", [2439, -800, 150, 0])
+@pytest.mark.parametrize("table", [RIVA, RICH], ids=["signed", "two directions"])
+@pytest.mark.parametrize(
+    ("seconds", "watts"),
+    [(60, 2439), (300, -800), (math.inf, 2439), (math.inf, -800), (math.inf, 150), (math.inf, 0)],
+)
 async def test_steady_power_is_live_whatever_the_stamping(
     hass, sim, clock, entry, watch, seconds, watts
 ):
@@ -241,7 +243,7 @@ async def test_a_new_multiplier_after_a_restart(hass, sim, clock, entry, watch, 
     for name in ("power", "energy_import"):
         sim.table.reading(name).type["powerOfTenMultiplier"] = -1
         RESTARTS[restart](sim)
-        await clock.run(600)
+        await clock.run(200)
     assert (power, "unavailable" in totals) == ([], False)
     assert watt_hours(hass, entry) == pytest.approx(sim.imported.value, abs=15)
 

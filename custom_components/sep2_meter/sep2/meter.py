@@ -189,6 +189,7 @@ class Meter:
         self, survey: Survey, channels: Iterable[Channel], priority: Priority
     ) -> dict[Source, _Values]:
         raw: dict[Source, _Values] = {}
+        old = False
         for channel in channels:
             if (sources := survey.sources.get(channel.key)) is None:
                 raise NotFoundError(f"the meter has no {channel.key}")
@@ -202,26 +203,28 @@ class Meter:
                     body = await self.connection.fetch(source.href, priority=priority)
                     value, start = parse_reading(body)
                     if channel.kind == "power":
-                        self._refuse_old(channel, sources, source, value, start)
+                        old |= self._is_old(channel, sources, source, value, start)
                     raw[source] = {(0, 0): value}
                 if channel.quantity is Quantity.ENERGY and channel.unit == "Wh" and channel.whole:
                     self._note_total(channel, source, raw[source].get((0, 0)), asked)
+        # Only now, so that each of two directions can show its habit.
+        if old:
+            raise ProtocolError("the meter repeats an old reading")
         return raw
 
     def _note_total(self, channel: Channel, source: Source, raw: int | None, asked: float) -> None:
         if raw is not None:
-            key = channel.point, channel.direction
-            total = self._totals.setdefault(key, RecentTotal(float(source.scale)))
+            total = self._totals.setdefault((channel.point, channel.direction), RecentTotal())
             total.add(float(raw * source.scale), asked, _now())
 
-    def _refuse_old(
+    def _is_old(
         self,
         channel: Channel,
         sources: tuple[Source, ...],
         source: Source,
         value: int | None,
         start: int | None,
-    ) -> None:
+    ) -> bool:
         witnesses: Witnesses = ()
         if value is not None and channel.whole and channel.unit == "W":
             rates = _rates(value * float(source.scale), sources, source)
@@ -231,8 +234,8 @@ class Meter:
                 if (channel.point, direction) in self._totals
             ]
         meter_time = None if self.clock_offset is None else time.time() + self.clock_offset
-        if self._repeats[channel.key, source].is_old(value, start, _now(), witnesses, meter_time):
-            raise ProtocolError("the meter repeats an old reading")
+        repeats = self._repeats[channel.key, source]
+        return repeats.is_old(value, start, _now(), witnesses, meter_time)
 
     async def _fetch_set(self, source: Source, priority: Priority) -> _Values:
         connection = self.connection

@@ -1,5 +1,6 @@
 """Holds a power reading against what an energy total has counted meanwhile. No I/O."""
 
+import math
 from collections import deque
 from enum import Enum, auto
 from typing import NamedTuple
@@ -8,6 +9,7 @@ _KEPT = 120
 _SPACING_SECONDS = 30
 FRESH_SECONDS = 150
 """For how long a total, which is read once a minute, says something about the present."""
+_COARSEST_STEP = 1000
 _LEAST_STEPS = 3
 _TOLERANCE = 0.03
 _TICK_SECONDS = 1.5
@@ -35,9 +37,9 @@ class _Count(NamedTuple):
 class RecentTotal:
     """The latest readings of one energy total. Times are in seconds."""
 
-    def __init__(self, step: float) -> None:
-        """`step` is the least that it counts, in Wh."""
-        self._step = step
+    def __init__(self) -> None:
+        self._step = _COARSEST_STEP
+        """The least that it counts, in Wh, going by its values: a multiplier may promise more."""
         self._counts: deque[_Count] = deque(maxlen=_KEPT)
         self._next_at = float("-inf")
         self._changes = 0
@@ -47,6 +49,7 @@ class RecentTotal:
     def add(self, watt_hours: float, asked: float, answered: float) -> None:
         """Take a reading. One that follows at once replaces the last, which may be a glitch."""
         counts = self._counts
+        self._step = math.gcd(self._step, int(watt_hours))
         if answered < self._next_at:
             counts.pop()
         else:
