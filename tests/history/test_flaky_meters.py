@@ -112,6 +112,16 @@ async def test_a_meter_that_lists_a_set_only_once_it_is_complete(home, clock, si
     assert home.progress == "100"
 
 
+@pytest.mark.parametrize(("start_time", "sets_kept"), [(EVENING, 12)])
+async def test_a_restart_changes_the_multiplier_of_the_intervals(home, clock, sim):
+    await home.install()
+    await clock.run(100)
+    sim.table.reading("intervals_import").type["powerOfTenMultiplier"] = -1
+    sim.reboot()
+    await home.caught_up()
+    await home.assert_true(range(present() - 130, present()))
+
+
 @pytest.mark.parametrize(("start_time", "sets_kept"), [(EVENING, 6)])
 @pytest.mark.parametrize("seed", range(2))
 async def test_all_of_it_at_once(home, clock, sim, seed):

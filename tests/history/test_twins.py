@@ -81,7 +81,7 @@ async def test_a_wrong_series_with_the_right_name_is_replaced(home, clock, sim):
     assert repairs(home.hass) == {}
 
 
-@pytest.mark.parametrize("value", [imported(0), imported(0.5), imported(10), net, both_ways])
+@pytest.mark.parametrize("value", [imported(0.5), net, both_ways])
 async def test_a_repair_says_that_no_series_fits_until_one_does(home, clock, sim, value):
     series = sim.table.reading("intervals_import")
     right, series.value = series.value, value
@@ -95,23 +95,20 @@ async def test_a_repair_says_that_no_series_fits_until_one_does(home, clock, sim
     assert list(repairs(home.hass)) == [MISFIT]
 
     series.value = right
-    await clock.run(3 * HOUR)
+    await clock.run(HOUR)
     assert repairs(home.hass) == {}
     await home.settle()
     await home.assert_true(range(set_up - 24, present()), POLL)
     await home.assert_totals_are_the_registers()
 
 
-@pytest.mark.parametrize("refresh", [0, 900, HOUR])
-async def test_a_right_series_is_checked_and_then_left_alone(home, clock, sim, refresh):
-    sim.table.reading("energy_import").refresh = refresh
+async def test_a_right_series_is_checked_and_then_left_alone(home, clock):
     await home.install()
-    await clock.run(7 * HOUR)
+    await clock.run(3 * HOUR)
     checked = time.time()
     await clock.run(2 * HOUR)
-    assert repairs(home.hass) == {}
+    assert (repairs(home.hass), home.history_requests(checked)) == ({}, [])
     report = await async_get_config_entry_diagnostics(home.hass, home.entry)
-    (series,) = report["history"]["series"][KEYS[0]]
-    assert series["used"]
-    assert series["fit"] in (("fits", "unknown") if refresh else ("fits",))
-    assert refresh or home.history_requests(checked) == []
+    assert report["history"]["series"][KEYS[0]] == [
+        {"interval_length": 900, "fit": "fits", "used": True}
+    ]

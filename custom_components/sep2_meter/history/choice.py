@@ -69,8 +69,11 @@ class Choice:
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether the register has borne that series out."""
-        return self.source is not None and self._of(self.source).fit is Fit.FITS
+        """Whether the register has borne that series out, and no rival that differs from it."""
+        if (source := self.source) is None or self._of(source).fit is not Fit.FITS:
+            return False
+        rivals = (each for each in self._sources if self._of(each).fit is Fit.FITS)
+        return not any(self._differ(source, each) for each in rivals)
 
     @property
     def is_vacant(self) -> bool:
@@ -133,13 +136,12 @@ class Choice:
         for source in self._sources:
             seen = self._of(source)
             if seen.sampled_at is None or now >= seen.sampled_at + seen.pause:
-                since = max(seen.hours, default=present - _SAMPLE_HOURS)
-                return source, range(since, present + 1)
+                return source, range(present - _SAMPLE_HOURS, present + 1)
         return None
 
     def _needs_check(self, source: IntervalSource, watched: float, now: float) -> bool:
         seen = self._of(source)
-        if seen.fit is Fit.FITS or now < (seen.sampled_at or 0) + seen.pause:
+        if self.is_confirmed or now < (seen.sampled_at or 0) + seen.pause:
             return False
         if seen.fit is Fit.SUSPECT:
             return watched >= 2 * _FIRST_PAUSE
@@ -166,20 +168,20 @@ class Choice:
             return named[0]
         if not rivals or any(self._of(each).sampled_at is None for each in rivals):
             return None
+        rivals = [each for each in rivals if self._of(each).hours] or rivals
         rivals = [each for each in rivals if not self._of(each).negative] or rivals
-        if named and all(self._agree(rivals[0], each) for each in rivals[1:]):
+        if named and not any(self._differ(rivals[0], each) for each in rivals[1:]):
             return rivals[0]
         fitting = [each for each in rivals if self._of(each).fit is Fit.FITS]
         # While nothing flows the other way a net series fits too, but it never has more.
         return max(fitting, key=lambda each: sum(self._of(each).hours.values()), default=None)
 
-    def _agree(self, one: IntervalSource, other: IntervalSource) -> bool:
+    def _differ(self, one: IntervalSource, other: IntervalSource) -> bool:
         ours, theirs = self._of(one).hours, self._of(other).hours
         rounding = 2 * float(max(one.scale, other.scale, 1))
-        shared = ours.keys() & theirs.keys()
-        return bool(shared) and all(
+        return not all(
             isclose(ours[number], theirs[number], rel_tol=0.01, abs_tol=rounding)
-            for number in shared
+            for number in ours.keys() & theirs.keys()
         )
 
 

@@ -15,6 +15,7 @@ _SHORTEST_COMPARISON = 15 * 60
 # Wide, as a wrong series is off by a whole flow or a power of ten.
 _RATIO = 1.25
 _NOISE_WH = 20
+_JUDGED = 6
 _TELLING_WH = 25
 
 
@@ -88,13 +89,11 @@ class RegisterLog:
 def judge(intervals: Iterable[Interval], log: RegisterLog, step: float) -> Fit:
     """`step` is the intervals' resolution in Wh. One bad stretch may be a glitch; two are not."""
     ordered = sorted(intervals)
-    match list(_comparisons(ordered, log, _NOISE_WH + step))[-2:]:
-        case [*_, _Sum.RIGHT]:
-            return Fit.FITS
-        case [first, second] if first is second:
-            return Fit.MISFITS
-        case [*_, _]:
-            return Fit.SUSPECT
+    latest = list(_comparisons(ordered, log, _NOISE_WH + step))[-_JUDGED:]
+    if wrong := max(latest.count(_Sum.TOO_LOW), latest.count(_Sum.TOO_HIGH)):
+        return Fit.MISFITS if wrong > 1 else Fit.SUSPECT
+    if latest:
+        return Fit.FITS
     odd = any(_looks_odd(each, log, _NOISE_WH + step) for each in ordered)
     return Fit.SUSPECT if odd else Fit.UNKNOWN
 

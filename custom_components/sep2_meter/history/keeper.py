@@ -11,7 +11,7 @@ from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 
 from .. import sep2
 from ..const import DOMAIN, LOGGER
-from ..private import InterfaceError
+from ..private import Feature, InterfaceError, async_has_stopped
 from ..sep2.history import IntervalReader, RenumberedError
 from ..stores import Kept
 from .jobs import RECORDER, async_wait_for_recorder
@@ -74,6 +74,8 @@ class History:
     @property
     def progress(self) -> int | None:
         """The percentage of the meter's memory that needs no more reading, where that is known."""
+        if async_has_stopped(self._hass, Feature.HISTORY):
+            return None
         kept = [
             each
             for each in self._series
@@ -160,6 +162,7 @@ class History:
             try:
                 busy = [await self._async_step(series) for series in self._series]
             except InterfaceError:
+                self._notify()
                 return  # a repair says so
             except Exception:  # noqa: BLE001 - a database that fails now may work later
                 LOGGER.exception("Could not fill the history of %s", self._entry.title)
@@ -190,6 +193,9 @@ class History:
         try:
             if not await series.async_read(self._reader):
                 return False
+        except sep2.ChangedError as err:
+            self._entry.runtime_data.link.async_changed(err)
+            return False
         except RenumberedError as err:
             self._reader.pace.rest(self._hass.loop.time(), str(err))
             return False
@@ -204,7 +210,6 @@ class History:
         return True
 
     async def _async_reconcile(self, series: Series) -> None:
-        series.weigh()
         await series.async_reconcile()
         series.weigh()
         async_report_misfits(self._hass, self._entry, series.key, series.fetcher.choice.misfits)

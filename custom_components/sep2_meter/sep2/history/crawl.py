@@ -64,9 +64,15 @@ class Crawl:
     """Gives each wanted hour once. After an error, `next_batch` carries on where it was."""
 
     def __init__(
-        self, get_page: GetPage, source: IntervalSource, hours: Collection[int], shift: int
+        self,
+        get_page: GetPage,
+        confirm_type: Callable[[], Awaitable[None]],
+        source: IntervalSource,
+        hours: Collection[int],
+        shift: int,
     ) -> None:
-        """`shift` is the meter's clock minus ours."""
+        """`confirm_type` raises if the scale has changed. `shift` is its clock minus ours."""
+        self._confirm_type = confirm_type
         self._get_page, self._source, self._shift = get_page, source, shift
         self._wanted = sorted(set(hours))
         self._sets_read = 0
@@ -148,6 +154,7 @@ class Crawl:
             if again:
                 raise RenumberedError("the meter keeps renumbering its intervals")
             return
+        await self._confirm_type()
         for each in self._downloads:
             for start, seconds, raw in place(
                 each.readings, each.set, length, each.first, self._numbering

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Callable, Collection
+from functools import partial
 from http import HTTPStatus
 
 from ..channels import IntervalSource
@@ -24,7 +25,8 @@ class IntervalReader:
 
     def crawl(self, source: IntervalSource, hours: Collection[int]) -> Crawl:
         """Begin to read some hours, by our clock, in a way that outlasts errors."""
-        return Crawl(self._page, source, hours, clock_shift(self._meter.clock_offset))
+        confirm = partial(self._meter.confirm_type, source.href, priority=Priority.BACKGROUND)
+        return Crawl(self._page, confirm, source, hours, clock_shift(self._meter.clock_offset))
 
     async def read(self, source: IntervalSource, hours: Collection[int]) -> AsyncGenerator[Batch]:
         """Give each of the hours once. A failed request raises, as does a meter that needs rest."""
