@@ -37,7 +37,7 @@ async def read(sets: int) -> int:
         return Page(node, node.children(item), total)
 
     async def confirm_type() -> None:
-        """This meter never restarts."""
+        """Do nothing: the meter never restarts."""
 
     source = IntervalSource("/", Decimal(1), _SET_HOURS * HOUR // _SLOTS)
     crawl = Crawl(get_page, confirm_type, source, range(end - sets * _SET_HOURS, end), 0)

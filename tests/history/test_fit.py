@@ -27,7 +27,7 @@ def verdict(seed, factor=lambda _: 1, refresh=1, step=1):
         Interval(at * 60, 900, (int(truth[at + 15]) - int(truth[at])) * factor(at))
         for at in range(0, MINUTES, 15)
     ]
-    return judge(intervals, log, 1)
+    return judge(intervals, log, 1 + step)
 
 
 @pytest.mark.parametrize("refresh", [1, 5, 15, 60])

@@ -109,13 +109,13 @@ class Choice:
         for seen in self._evidence.values():
             seen.pause = _FIRST_PAUSE / 2
 
-    def decide(self, sources: Sequence[IntervalSource]) -> bool:
+    def decide(self, sources: Sequence[IntervalSource], register_step: float) -> bool:
         """Weigh the series, given best first. True means that the one in use has proved wrong."""
         self._sources = sources
         self._evidence = {_name(each): self._of(each) for each in sources}
         for source in sources:
             seen = self._of(source)
-            fit = judge(seen.intervals.values(), self.log, float(source.scale))
+            fit = judge(seen.intervals.values(), self.log, float(source.scale) + register_step)
             if len(seen.negative) >= _NEGATIVE_HOURS:
                 seen.fit = Fit.MISFITS
             elif fit is not Fit.UNKNOWN and (seen.fit, fit) != (Fit.MISFITS, Fit.SUSPECT):

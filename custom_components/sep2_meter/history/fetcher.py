@@ -74,7 +74,8 @@ class Fetcher:
     def weigh(self, survey: sep2.Survey, ledger: Ledger) -> None:
         """Choose the series, and have the hours that came from a wrong one read again."""
         self._has_given = ledger.peak > 0
-        if self.choice.decide(sources_of(survey, self._key)):
+        step = float(survey.step(survey.channels[self._key]))
+        if self.choice.decide(sources_of(survey, self._key), step):
             ledger.distrust()
             self.left = None
             self.ask_afresh()

@@ -87,7 +87,7 @@ class RegisterLog:
 
 
 def judge(intervals: Iterable[Interval], log: RegisterLog, step: float) -> Fit:
-    """`step` is the intervals' resolution in Wh. One bad stretch may be a glitch; two are not."""
+    """`step` is the rounding of both, in Wh. One bad stretch may be a glitch; two are not."""
     ordered = sorted(intervals)
     latest = list(_comparisons(ordered, log, _NOISE_WH + step))[-_JUDGED:]
     if wrong := max(latest.count(_Sum.TOO_LOW), latest.count(_Sum.TOO_HIGH)):

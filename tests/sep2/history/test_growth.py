@@ -10,4 +10,4 @@ async def calls(sets):
 
 
 async def test_the_work_for_a_set_does_not_grow_with_their_number():
-    assert await calls(300) / 300 < 1.1 * await calls(30) / 30
+    assert await calls(150) / 150 < 1.05 * await calls(25) / 25
