@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-
-from homeassistant.components.recorder import Recorder
+from typing import TYPE_CHECKING
 
 from ..const import LOGGER
 from ..sep2.history import HOUR
 from .ledger import Ledger
 from .plan import plan
 from .prices import Price
-from .rows import Row, rejoin, reprice, runs
-from .table import Table
+from .rows import Row, Shift, rejoin, reprice, runs
+
+if TYPE_CHECKING:
+    from .table import Database, Table
 
 # The recorder compiles an hour 10 s after its end. A row of ours there before then would make
 # that fail, for every sensor.
 _COMPILED_SECONDS = 60
 # A price that is entered later than this may not have been the price then.
 _AWAIT_PRICE_HOURS = 7 * 24
+# The recorder may have begun a sensor's rows this long before its ledger was opened.
+_EARLY_HOURS = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,21 +38,22 @@ class Facts:
     price: Price | None
 
 
-def reconcile(recorder: Recorder, ledger: Ledger | None, facts: Facts) -> Ledger | None:
+def reconcile(database: Database, ledger: Ledger | None, facts: Facts) -> Ledger | None:
     """Give the ledger as it is afterwards, or None while there is no series to keep one for."""
-    table = Table.energy(recorder, facts.entity_id, facts.unit)
+    table = database.energy(facts.entity_id, facts.unit)
     if not table.is_energy:
         return ledger
     present = int(facts.now // HOUR)
     count = present - _oldest_needed(ledger, facts, present) + 3
     rows = table.rows(count)
-    closed = int((facts.now - _COMPILED_SECONDS) // HOUR)
-    if present - 1 in rows:
-        closed = present
-    if ledger is None or not ledger.describes(rows):
+    closed = first_open_hour(facts.now, rows)
+    if ledger is None or not _is_kept_for(ledger, table.number, rows):
         if facts.live is None:
             return None
-        ledger = Ledger.open(present, closed, has_rows=bool(rows))
+        known, ledger = ledger, Ledger.open(present, closed, has_rows=bool(rows))
+        if known:
+            # What the meter said holds for any series.
+            ledger.hours, ledger.asked, ledger.peak = known.hours, known.asked, known.peak
     if closed < ledger.closed - 1 or max(rows, default=0) >= present:
         # Our own clock has gone back, as it does on a machine that starts with no time.
         return ledger
@@ -61,7 +65,8 @@ def reconcile(recorder: Recorder, ledger: Ledger | None, facts: Facts) -> Ledger
     active = facts.enabled or bool(ledger.requested)
     if (running := _running(table, rows, ledger.closed, facts.live if active else None)) is None:
         return ledger
-    if shifts := rejoin({running[0]: running[1]} | rows, recorder.keep_days * 24):
+    ledger.statistic = table.number or database.energy(facts.entity_id, facts.unit).number
+    if shifts := _rejoin(ledger, {running[0]: running[1]} | rows, database.purge_hours):
         table.apply(shifts, ledger.closed)
         rows, running = table.rows(count), table.running() or running
     if active and ledger.asked:
@@ -78,10 +83,34 @@ def reconcile(recorder: Recorder, ledger: Ledger | None, facts: Facts) -> Ledger
             rows = table.rows(count)
             ledger.remark(rows)
     if facts.price and ledger.unpriced:
-        _price(recorder, ledger, rows, facts.price, count)
+        _price(database, ledger, rows, facts.price, count)
     elif max(ledger.unpriced, default=closed) < closed - _AWAIT_PRICE_HOURS:
         ledger.unpriced.clear()
     return ledger
+
+
+def first_open_hour(now: float, rows: Mapping[int, Row]) -> int:
+    """The first hour that the recorder may still compile."""
+    present = int(now // HOUR)
+    return present if present - 1 in rows else int((now - _COMPILED_SECONDS) // HOUR)
+
+
+def _is_kept_for(ledger: Ledger, statistic: int | None, rows: Mapping[int, Row]) -> bool:
+    """False once the sensor has gone to another statistic, or that has been given another past."""
+    if ledger.statistic not in (None, statistic) or not ledger.describes(rows):
+        return False
+    # Until a new series has been filled, any row from before it began must be from the meter.
+    oldest = ledger.closed - ledger.LOOK_BACK
+    if oldest >= ledger.began or oldest not in ledger.doubted or oldest in ledger.recheck:
+        return True
+    return all(hour in ledger.hours for hour in rows if hour < ledger.began - _EARLY_HOURS)
+
+
+def _rejoin(ledger: Ledger, rows: Mapping[int, Row], purge_hours: int) -> list[Shift]:
+    """Mend restarts of the sum, but none in an earlier sensor's hour that the meter lacks."""
+    beginning = range(ledger.began - _EARLY_HOURS, ledger.began + 1)
+    shifts = rejoin(rows, purge_hours, beginning if ledger.recheck else ())
+    return [each for each in shifts if each.hour >= beginning.start or each.hour in ledger.hours]
 
 
 def _oldest_needed(ledger: Ledger | None, facts: Facts, present: int) -> int:
@@ -109,12 +138,12 @@ def _running(
 
 
 def _price(
-    recorder: Recorder, ledger: Ledger, energy: Mapping[int, Row], price: Price, count: int
+    database: Database, ledger: Ledger, energy: Mapping[int, Row], price: Price, count: int
 ) -> None:
     if price.fixed is None:
         ledger.unpriced.clear()
         return
-    costs = Table.find(recorder, price.statistic_id)
+    costs = database.find(price.statistic_id)
     if not (costs and (running := costs.running())):
         return
     rows = costs.rows(count)
@@ -124,5 +153,5 @@ def _price(
     limit = min(ledger.closed, running[0] + 1)
     ready = {hour for run in runs(ledger.unpriced) if run.stop <= limit for hour in run}
     if ready:
-        costs.apply(reprice(rows, energy, ready, price.fixed), ledger.closed)
+        costs.apply(reprice(rows, energy, ready - ledger.costed, price.fixed), ledger.closed)
         ledger.unpriced -= ready
