@@ -184,7 +184,13 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
                 self._rest_until[group] = self.hass.loop.time() + _REST_SECONDS
             return False
         now = dt_util.utcnow()
+        was_holding = self._is_holding(group)
         taken = [self._take(channel, values[channel.key], now) for channel in group]
+        if self._is_holding(group):
+            self._retry_seconds = _SECOND_LOOK_SECONDS
+            if not was_holding:
+                # Earlier failures must not use up its second look.
+                self._misses.pop(group, None)
         return all(taken)
 
     def _take(self, channel: sep2.Channel, value: Decimal | None, now: datetime) -> bool:
@@ -201,7 +207,6 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
                 return False
             if channel.unit in spikes.UNITS and self._is_spike(channel, value):
                 self.errors[key] = "the meter's value leaps, and no second reading bears it out"
-                self._retry_seconds = _SECOND_LOOK_SECONDS
                 return False
             self.errors.pop(key, None)
             self.data[key] = Sample(value, now)
@@ -212,6 +217,9 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         if self._expiry_timer is None:
             self._expiry_timer = self.hass.loop.call_at(self._expires[key], self._expire)
         return True
+
+    def _is_holding(self, group: _Group) -> bool:
+        return any(self._spikes[each.key].holding for each in group if each.unit in spikes.UNITS)
 
     def _is_spike(self, channel: sep2.Channel, value: Decimal) -> bool:
         now, repeated = self.hass.loop.time(), self._link.meter.repeated(channel)
