@@ -168,6 +168,14 @@ async def test_steady_power_is_live_whatever_the_stamping(
     assert power == [str(watts + 500), "20", str(watts)]
 
 
+@pytest.mark.parametrize("table", [RICH])
+async def test_the_idle_directions_zero_needs_no_new_stamp(sim, clock, watch):
+    power = watch("power")
+    sim.table.reading("power_export").keeps_stamp = math.inf
+    await clock.run(200)
+    assert power == []
+
+
 async def test_a_habit_is_enough_where_totals_say_nothing(hass, sim, clock, entry, watch):
     sim.faults.no_value(path=lambda request: request.path != sim.path("power"))
     sim.table.reading("power").refresh = 60

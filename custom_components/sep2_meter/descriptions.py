@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from homeassistant.components.sensor import (
+    DEVICE_CLASS_UNITS,
     SensorDeviceClass,
     SensorEntityDescription,
     SensorStateClass,
 )
-from homeassistant.components.sensor.const import DEVICE_CLASS_UNITS
 from homeassistant.const import UnitOfEnergy, UnitOfReactiveEnergy
 
 from .sep2 import Channel, Quantity, Service

@@ -189,10 +189,10 @@ class Meter:
         self, survey: Survey, channels: Iterable[Channel], priority: Priority
     ) -> dict[Source, _Values]:
         raw: dict[Source, _Values] = {}
-        old = False
         for channel in channels:
             if (sources := survey.sources.get(channel.key)) is None:
                 raise NotFoundError(f"the meter has no {channel.key}")
+            old = set()
             for source in sources:
                 if source in raw:
                     continue
@@ -202,14 +202,15 @@ class Meter:
                 else:
                     body = await self.connection.fetch(source.href, priority=priority)
                     value, start = parse_reading(body)
-                    if channel.kind == "power":
-                        old |= self._is_old(channel, sources, source, value, start)
+                    if self._is_old(channel, sources, source, value, start):
+                        old.add(source)
                     raw[source] = {(0, 0): value}
                 if channel.quantity is Quantity.ENERGY and channel.unit == "Wh" and channel.whole:
                     self._note_total(channel, source, raw[source].get((0, 0)), asked)
-        # Only now, so that each of two directions can show its habit.
-        if old:
-            raise ProtocolError("the meter repeats an old reading")
+            # While power flows one way, the other way's zero needs no new stamp.
+            flowing = {each for each in sources if raw[each].get((0, 0))}
+            if old and (not flowing or old & flowing):
+                raise ProtocolError("the meter repeats an old reading")
         return raw
 
     def _note_total(self, channel: Channel, source: Source, raw: int | None, asked: float) -> None:
@@ -225,6 +226,8 @@ class Meter:
         value: int | None,
         start: int | None,
     ) -> bool:
+        if channel.kind != "power":
+            return False
         witnesses: Witnesses = ()
         if value is not None and channel.whole and channel.unit == "W":
             rates = _rates(value * float(source.scale), sources, source)
