@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from .faults import Serve
+from .messages import Request, Response
 from .registers import Loss
 from .simulator import Simulator
 from .table import Reading
@@ -88,6 +90,18 @@ class Mischief:
             codes["powerOfTenMultiplier"] = -2 if codes["powerOfTenMultiplier"] == -1 else -1
             sim.reboot()
 
+        def spike() -> None:
+            reading = rng.choice(named("power"))
+            true = reading.value
+
+            def megawatt(request: Request, serve: Serve) -> Response:
+                reading.value = 1_000_000
+                response = serve(request)
+                reading.value = true
+                return response
+
+            faults.add(megawatt, path=sim.path(reading.name), times=1)
+
         def restamp() -> None:
             seconds = rng.choice((0, 60, math.inf))
             for each in named("power"):
@@ -127,9 +141,7 @@ class Mischief:
             "lost_intervals": partial(spoil_an_hour, "absent"),
             "estimated_intervals": partial(spoil_an_hour, "estimated"),
             "set_unlisted": unlist_set,
-            "power_spike": lambda: faults.absurd_value(
-                1_000_000, path=one_reading("power"), times=1
-            ),
+            "power_spike": spike,
             "rescaled": rescale,
             "other_stamps": restamp,
         }

@@ -28,7 +28,8 @@ class SpikeFilter:
     def accepts(self, value: Decimal, now: float, *, repeated: bool = False) -> bool:
         """Take a reading, and say whether to show it. `repeated`: the meter has made no new one."""
         shown, held = self._shown, self._held
-        leap = max(value - max(shown, 0), min(shown, 0) - value)
+        low, high = sorted((shown, Decimal(0)))
+        leap = max(value - high, low - value)
         if leap > _step(shown):
             if held is None or abs(value - held) > _step(held):
                 self._held, self._held_at = value, now
