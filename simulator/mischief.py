@@ -53,6 +53,31 @@ class Mischief:
             self._deck = self._rng.sample(list(self.kinds), len(self.kinds))
         return self._deck.pop()
 
+    def _named(self, *starts: str) -> list[Reading]:
+        return [each for each in self._sim.table.points[0].readings if each.name.startswith(starts)]
+
+    def _rescale(self) -> None:
+        codes = self._rng.choice(self._named("power", "energy")).type
+        codes["powerOfTenMultiplier"] = -2 if codes["powerOfTenMultiplier"] == -1 else -1
+        self._sim.reboot()
+
+    def _spike(self) -> None:
+        reading = self._rng.choice(self._named("power"))
+        true = reading.value
+
+        def megawatt(request: Request, serve: Serve) -> Response:
+            reading.value = 1_000_000
+            response = serve(request)
+            reading.value = true
+            return response
+
+        self._sim.faults.add(megawatt, path=self._sim.path(reading.name), times=1)
+
+    def _restamp(self) -> None:
+        seconds = self._rng.choice((0, 60, math.inf))
+        for each in self._named("power"):
+            each.keeps_stamp = seconds
+
     def _kinds(self) -> dict[str, Callable[[], object]]:
         sim, faults, rng = self._sim, self._sim.faults, self._rng
 
@@ -60,7 +85,7 @@ class Mischief:
             return rng.choice((1, 3, None))
 
         def one_reading(*starts: str) -> str:
-            return sim.path(rng.choice(named(*starts)).name)
+            return sim.path(rng.choice(self._named(*starts)).name)
 
         def bad_handshake() -> None:
             faults.bad_handshake(rng.randint(1, 2))
@@ -81,31 +106,6 @@ class Mischief:
         def unlist_set() -> None:
             sim.restart_agent()
             sim.unlist_set_in_progress()
-
-        def named(*starts: str) -> list[Reading]:
-            return [each for each in sim.table.points[0].readings if each.name.startswith(starts)]
-
-        def rescale() -> None:
-            codes = rng.choice(named("power", "energy")).type
-            codes["powerOfTenMultiplier"] = -2 if codes["powerOfTenMultiplier"] == -1 else -1
-            sim.reboot()
-
-        def spike() -> None:
-            reading = rng.choice(named("power"))
-            true = reading.value
-
-            def megawatt(request: Request, serve: Serve) -> Response:
-                reading.value = 1_000_000
-                response = serve(request)
-                reading.value = true
-                return response
-
-            faults.add(megawatt, path=sim.path(reading.name), times=1)
-
-        def restamp() -> None:
-            seconds = rng.choice((0, 60, math.inf))
-            for each in named("power"):
-                each.keeps_stamp = seconds
 
         def on_requests(name: str) -> None:
             getattr(faults, name)(times=times())
@@ -141,7 +141,7 @@ class Mischief:
             "lost_intervals": partial(spoil_an_hour, "absent"),
             "estimated_intervals": partial(spoil_an_hour, "estimated"),
             "set_unlisted": unlist_set,
-            "power_spike": spike,
-            "rescaled": rescale,
-            "other_stamps": restamp,
+            "power_spike": self._spike,
+            "rescaled": self._rescale,
+            "other_stamps": self._restamp,
         }
