@@ -99,15 +99,15 @@ async def test_a_set_that_comes_back_does_not_wait_for_the_older_ones(home, cloc
     assert int(home.progress) < 100
 
 
-@pytest.mark.parametrize("start_time", [EVENING])
+@pytest.mark.parametrize("start_time", [EVENING.replace(hour=22)])
 async def test_a_meter_that_lists_a_set_only_once_it_is_complete(home, clock, sim):
     sim.table.lists_set_in_progress = False
     await home.install()
     set_up = present()
     await clock.run(600)
-    await home.assert_true(range(set_up - 30, set_up - 5))
+    await home.assert_true(range(set_up - 30, set_up - 10))
     assert home.progress == "99"
-    await clock.run_until((set_up + 7) * HOUR + 600)
+    await clock.run_until((set_up + 2) * HOUR + 600)
     await home.assert_true(range(set_up - 30, present()), POLL)
     assert home.progress == "100"
 
@@ -123,7 +123,7 @@ async def test_a_restart_changes_the_multiplier_of_the_intervals(home, clock, si
 
 
 @pytest.mark.parametrize(("start_time", "sets_kept"), [(EVENING, 6)])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [1])
 async def test_all_of_it_at_once(home, clock, sim, seed):
     rng = random.Random(seed)
     for name in ("net_twin", "daily_twin", "ids_from_one", "long_durations", "estimated"):

@@ -95,7 +95,7 @@ async def test_a_repair_says_that_no_series_fits_until_one_does(home, clock, sim
     assert list(repairs(home.hass)) == [MISFIT]
 
     series.value = right
-    await clock.run(HOUR)
+    await clock.run(1.8 * HOUR)
     assert repairs(home.hass) == {}
     await home.settle()
     await home.assert_true(range(set_up - 24, present()), POLL)

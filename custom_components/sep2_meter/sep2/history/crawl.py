@@ -148,13 +148,13 @@ class Crawl:
         sets = [each.set for each in self._downloads]
         if any(needs_numbering(each.readings, each.set, length) for each in self._downloads):
             await self._learn_numbering()
+        await self._confirm_type()
         if not await self._still_listed(sets):
             self._list_afresh()
             self._renumbered, again = not self._renumbered, self._renumbered
             if again:
                 raise RenumberedError("the meter keeps renumbering its intervals")
             return
-        await self._confirm_type()
         for each in self._downloads:
             for start, seconds, raw in place(
                 each.readings, each.set, length, each.first, self._numbering

@@ -1,7 +1,8 @@
 """Reads a register's past intervals, slowly, newest first."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Callable, Collection
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Collection
+from contextlib import asynccontextmanager
 from functools import partial
 from http import HTTPStatus
 
@@ -25,7 +26,7 @@ class IntervalReader:
 
     def crawl(self, source: IntervalSource, hours: Collection[int]) -> Crawl:
         """Begin to read some hours, by our clock, in a way that outlasts errors."""
-        confirm = partial(self._meter.confirm_type, source.href, priority=Priority.BACKGROUND)
+        confirm = partial(self._confirm_type, source.href)
         return Crawl(self._page, confirm, source, hours, clock_shift(self._meter.clock_offset))
 
     async def read(self, source: IntervalSource, hours: Collection[int]) -> AsyncGenerator[Batch]:
@@ -35,22 +36,33 @@ class IntervalReader:
             yield batch
 
     async def _page(self, href: str, item: str, start: int, limit: int) -> Page:
-        now, pace = asyncio.get_running_loop().time, self.pace
+        async with self._turn():
+            return await self._meter.connection.get_page(
+                href, item, start, limit, priority=Priority.BACKGROUND
+            )
+
+    async def _confirm_type(self, href: str) -> None:
+        async with self._turn():
+            await self._meter.confirm_type(href, priority=Priority.BACKGROUND)
+
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """Wait until a request is due, and tell the pace how it went, if one was sent."""
+        now, pace, connection = asyncio.get_running_loop().time, self.pace, self._meter.connection
         await asyncio.sleep(max(pace.next_request - now(), 0))
         if pace.is_resting(now()):
             raise NotNowError(pace.reason)
         if not self._welcome():
             raise NotNowError("the meter failed to answer another request")
         pace.asking(now())
+        sent = connection.requests
         try:
-            page = await self._meter.connection.get_page(
-                href, item, start, limit, priority=Priority.BACKGROUND
-            )
+            yield
         except Sep2Error as err:
             if isinstance(err, LinkError) or (err.status or 0) >= HTTPStatus.INTERNAL_SERVER_ERROR:
                 pace.failed(now(), err.retry_after if isinstance(err, StrainError) else None)
             else:
                 pace.answered(now())
             raise
-        pace.answered(now())
-        return page
+        if connection.requests != sent:
+            pace.answered(now())
