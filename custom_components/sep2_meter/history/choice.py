@@ -123,7 +123,7 @@ class Choice:
         wrong = self.source is not None and self._of(self.source).fit is Fit.MISFITS
         if wrong or self.source is None:
             best = self._best()
-            self._used = best and _name(best)
+            self._used = _name(best) if best else None
         return wrong
 
     def wanted_sample(self, now: float) -> tuple[IntervalSource, range] | None:
@@ -178,7 +178,7 @@ class Choice:
 
     def _differ(self, one: IntervalSource, other: IntervalSource) -> bool:
         ours, theirs = self._of(one).hours, self._of(other).hours
-        rounding = 2 * float(max(one.scale, other.scale, 1))
+        rounding = 2 * max(float(one.scale), float(other.scale), 1.0)
         return not all(
             isclose(ours[number], theirs[number], rel_tol=0.01, abs_tol=rounding)
             for number in ours.keys() & theirs.keys()

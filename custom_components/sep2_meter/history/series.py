@@ -155,4 +155,6 @@ class Series:
 
     def as_dict(self) -> dict[str, Any] | None:
         """Give the stored form."""
-        return self.ledger and self.ledger.as_dict() | {"series": self.fetcher.choice.as_dict()}
+        if self.ledger is None:
+            return None
+        return self.ledger.as_dict() | {"series": self.fetcher.choice.as_dict()}
