@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
+from http import HTTPStatus
 from math import inf
 from types import MappingProxyType
 from typing import NamedTuple
@@ -56,6 +57,8 @@ class _Download:
     stop: int = limits.LIST_ITEMS
     readings: list[Reading] = field(default_factory=list)
     failures: int = 0
+    error_at: int | None = None
+    """How many readings had come when a reply last could not be used."""
     done: bool = False
     broken: bool = False
 
@@ -172,8 +175,11 @@ class Crawl:
         while not part.done:
             try:
                 await self._download_page(part)
-            except ProtocolError:
-                part.done = part.broken = True
+            except ProtocolError as err:
+                passing = (err.status or 0) >= HTTPStatus.INTERNAL_SERVER_ERROR
+                second_try = passing and part.error_at != len(part.readings)
+                part.done = part.broken = not second_try
+                part.error_at = len(part.readings)
             except LinkError as err:
                 part.failures += not isinstance(err, NotNowError)
                 part.done = part.broken = part.failures >= _ATTEMPTS_PER_SET
