@@ -1,6 +1,7 @@
 """A client for IEEE 2030.5 meters. It needs nothing of Home Assistant."""
 
 from .address import DEFAULT_PORT, Address
+from .backoff import Backoff
 from .channels import Channel, Direction, Point, Quantity, Service, Statistic
 from .connection import Connection
 from .discovery import Advertisement, browse
@@ -20,10 +21,14 @@ from .errors import (
     UntrustedError,
     WrongDeviceError,
 )
+from .health import Health
 from .identity import Identity, lfdi_of, sfdi_of
+from .intervals import IntervalSource
 from .keyfiles import load_certificates, load_identity
 from .meter import Meter
 from .resources import Device
+from .session import Session, SessionOwner
+from .session_states import SessionState
 from .survey import Survey
 from .transport import Endpoint
 from .turns import Priority
@@ -33,6 +38,7 @@ __all__ = [
     "Address",
     "AddressError",
     "Advertisement",
+    "Backoff",
     "CertificateError",
     "CertificateProblem",
     "ChangedError",
@@ -41,7 +47,9 @@ __all__ = [
     "Device",
     "Direction",
     "Endpoint",
+    "Health",
     "Identity",
+    "IntervalSource",
     "LinkError",
     "Meter",
     "NotAMeterError",
@@ -53,6 +61,9 @@ __all__ = [
     "RefusedError",
     "Sep2Error",
     "Service",
+    "Session",
+    "SessionOwner",
+    "SessionState",
     "Statistic",
     "StrainError",
     "Survey",
