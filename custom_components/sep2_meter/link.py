@@ -18,6 +18,7 @@ _RENEWAL_INTERVAL = 5 * 60
 _RESURVEY_SECONDS = 30
 _KEEP_ALIVE_SECONDS = 26  # sooner than the pool or a Riva closes an idle connection
 _SECOND_CHANCE_SECONDS = 4
+_ACCESS_CHECK_PAUSE = 60
 
 
 class MeterLink:
@@ -35,7 +36,9 @@ class MeterLink:
         self._hass, self._entry, self._catalog = hass, entry, catalog
         self._grace = grace
         self.meter = sep2.Meter(sep2.Connection(None, self._observe))
-        self.route = Route(hass, entry, keys, self.meter.connection)
+        self.route = Route(
+            hass, entry, keys, self.meter.connection, has_readings=bool(catalog.channels)
+        )
         self.survey: sep2.Survey | None = None
         self.health = Health()
         self.connected = False
@@ -48,6 +51,7 @@ class MeterLink:
         self._gone_timer: asyncio.TimerHandle | None = None
         self._review_at = self._renew_at = self._kept_alive = 0.0
         self._doubt_pause = _RESURVEY_SECONDS
+        self._access_in_doubt, self._access_check_at = False, 0.0
         self._stopped = False
 
     @property
@@ -83,6 +87,7 @@ class MeterLink:
         """Run until cancelled."""
         while True:
             try:
+                await self.route.async_remember()
                 await (self._async_maintain() if self.healthy else self._async_recover())
             except Exception:  # noqa: BLE001 - if this task ended, readings would never return
                 LOGGER.exception("Unexpected error while talking to %s", self._entry.title)
@@ -92,6 +97,7 @@ class MeterLink:
         """Let go of the meter."""
         self._stopped = True
         self._cancel_gone_timer()
+        await self.route.async_remember()
         await self.meter.connection.close()
 
     async def _async_maintain(self) -> None:
@@ -99,6 +105,8 @@ class MeterLink:
         chores = [(self._review_at, self._async_review)]
         if self.route.next_identity:
             chores.append((self._renew_at, self._async_renew))
+        if self._access_in_doubt:
+            chores.append((self._access_check_at, self._async_check_access))
         if self._catalog.channels and not self._entry.pref_disable_polling:
             quiet_since = max(self.health.last_answer or 0, self._kept_alive)
             chores.append((quiet_since + _KEEP_ALIVE_SECONDS, self._async_keep_alive))
@@ -115,6 +123,19 @@ class MeterLink:
         self._kept_alive = self._hass.loop.time()
         with suppress(sep2.Sep2Error):
             await self.meter.keep_alive()
+
+    async def _async_check_access(self) -> None:
+        """Tell a refused certificate from one resource that is forbidden to us."""
+        try:
+            await self.meter.check()
+        except sep2.ChangedError as err:
+            self.async_changed(err)
+        except sep2.Sep2Error as err:
+            if isinstance(err, sep2.LinkError) and self.healthy:
+                self._failed(err)
+        finally:
+            self._access_in_doubt = False
+            self._access_check_at = self._hass.loop.time() + _ACCESS_CHECK_PAUSE
 
     def _plan_review(self) -> None:
         """A meter that is still starting up lists too little, so that is looked at again soon."""
@@ -199,7 +220,10 @@ class MeterLink:
         # A recovery is judged as a whole: a server may show DeviceCapability to anyone.
         if self._recovering or self._stopped:
             return
-        if error:
+        if isinstance(error, sep2.RefusedError) and error.status:
+            self._access_in_doubt = True
+            self._wake.set()
+        elif error:
             self._failed(error)
         elif not self._needs_survey:
             self.health.failures = 0
