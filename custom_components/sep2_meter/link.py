@@ -1,262 +1,201 @@
-"""Keeps an entry in touch with its meter, for years: recovery, rediscovery and renewal."""
+"""Runs an entry's session: finds the way to its meter, and says whether the meter is there."""
 
 import asyncio
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from enum import Enum, auto
+from typing import Protocol
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers.dispatcher import async_dispatcher_connect, async_dispatcher_send
 
 from . import sep2
-from .catalog import Catalog
-from .const import DETAILS_INTERVAL, LOGGER
-from .health import Health
+from .const import DOMAIN, LOGGER
 from .keystore import KeyStore
 from .route import Route
 
 _RENEWAL_INTERVAL = 5 * 60
-_RESURVEY_SECONDS = 30
-_KEEP_ALIVE_SECONDS = 26  # sooner than the pool or a Riva closes an idle connection
+_ENROLMENT_PAUSE = 75
 _SECOND_CHANCE_SECONDS = 4
-_ACCESS_CHECK_PAUSE = 60
+_FAILURES_BEFORE_SEARCH = 3
 
 
-class MeterLink:
-    """Owns the connection. Others may send requests through `meter` while it is `healthy`."""
+class Presence(Enum):
+    """Whether the meter counts as there. A failure alone doesn't make it gone."""
+
+    NOT_MET = auto()
+    PRESENT = auto()
+    GONE = auto()
+
+
+class KnownReadings(Protocol):
+    """What the meter is known to offer, also from before this session."""
+
+    @property
+    def channels(self) -> Mapping[str, sep2.Channel]:
+        """Those that have had a value, by key."""
+
+    @property
+    def point_keys(self) -> Mapping[str, str]:
+        """The points' keys by mRID."""
+
+    def async_surveyed(self, survey: sep2.Survey) -> None:
+        """Take in a new survey."""
+
+
+class MeterLink(sep2.SessionOwner):
+    """Owns the session. Others may send requests through `meter` while it is `healthy`."""
 
     def __init__(
         self,
         hass: HomeAssistant,
         entry: ConfigEntry,
         keys: KeyStore,
-        catalog: Catalog,
+        known: KnownReadings,
         grace: float,
     ) -> None:
         """The meter counts as gone when it has failed, and been silent for `grace` seconds."""
-        self._hass, self._entry, self._catalog = hass, entry, catalog
-        self._grace = grace
-        self.meter = sep2.Meter(sep2.Connection(None, self._observe))
+        self._hass, self._entry, self._known, self._grace = hass, entry, known, grace
+        self._signal = f"{DOMAIN}_link_{entry.entry_id}"
+        self.session = sep2.Session(None, self)
+        self.meter, self.health = self.session.meter, self.session.health
         self.route = Route(
-            hass, entry, keys, self.meter.connection, has_readings=bool(catalog.channels)
+            hass, entry, keys, self.session.connection, has_readings=self.had_readings()
         )
-        self.survey: sep2.Survey | None = None
-        self.health = Health()
-        self.connected = False
-        self._usable = asyncio.Event()
-        self._wake = asyncio.Event()
-        self._listeners: list[CALLBACK_TYPE] = []
-        self._needs_survey = True
-        self._recovering = False
-        self._reported_gone = False
+        self._presence = Presence.NOT_MET
         self._gone_timer: asyncio.TimerHandle | None = None
-        self._review_at = self._renew_at = self._kept_alive = 0.0
-        self._doubt_pause = _RESURVEY_SECONDS
-        self._access_in_doubt, self._access_check_at = False, 0.0
-        self._stopped = False
+        self._renew_at = 0.0
+
+    @property
+    def survey(self) -> sep2.Survey | None:
+        """The latest, which stays while the meter is away."""
+        return self.session.survey
 
     @property
     def healthy(self) -> bool:
-        """Whether requests are welcome: the meter is surveyed and is not being left alone."""
-        return self._usable.is_set()
+        """Whether requests are welcome."""
+        return self.session.ready
+
+    @property
+    def connected(self) -> bool:
+        """Whether the meter counts as there."""
+        return self._presence is Presence.PRESENT
 
     async def async_wait_healthy(self) -> None:
         """Return when requests are welcome."""
-        while not self.healthy:
-            await self._usable.wait()
+        await self.session.wait_ready()
 
     @callback
     def async_add_listener(self, listener: CALLBACK_TYPE) -> Callable[[], None]:
         """Hear of each failure and recovery, and of a new survey, address or certificate."""
-        self._listeners.append(listener)
-        return lambda: self._listeners.remove(listener)
+
+        @callback  # or else the dispatcher would run a plain function in a thread
+        def heard() -> None:
+            listener()
+
+        return async_dispatcher_connect(self._hass, self._signal, heard)
 
     @callback
     def async_review_now(self) -> None:
         """Look whether the meter's resources have moved."""
-        self._review_at = 0
-        self._wake.set()
+        self.session.review_now()
+
+    @callback
+    def async_changed(self, reason: sep2.ChangedError) -> None:
+        """Stop reading until there is a new survey."""
+        self.session.changed(reason)
 
     @callback
     def async_renew_now(self) -> None:
         """Try the entry's next certificate."""
         self._renew_at = 0
-        self._wake.set()
+        self.session.wake()
         self._notify()
 
     async def async_run(self) -> None:
-        """Run until cancelled."""
-        while True:
-            try:
-                await self.route.async_remember()
-                await (self._async_maintain() if self.healthy else self._async_recover())
-            except Exception:  # noqa: BLE001 - if this task ended, readings would never return
-                LOGGER.exception("Unexpected error while talking to %s", self._entry.title)
-                await asyncio.sleep(_RESURVEY_SECONDS)
+        """Run until cancelled or closed."""
+        await self.session.run()
 
     async def async_close(self) -> None:
         """Let go of the meter."""
-        self._stopped = True
-        self._cancel_gone_timer()
         await self.route.async_remember()
-        await self.meter.connection.close()
-
-    async def _async_maintain(self) -> None:
-        """Do the chore that is due, or wait for the next."""
-        chores = [(self._review_at, self._async_review)]
-        if self.route.next_identity:
-            chores.append((self._renew_at, self._async_renew))
-        if self._access_in_doubt:
-            chores.append((self._access_check_at, self._async_check_access))
-        if self._catalog.channels and not self._entry.pref_disable_polling:
-            quiet_since = max(self.health.last_answer or 0, self._kept_alive)
-            chores.append((quiet_since + _KEEP_ALIVE_SECONDS, self._async_keep_alive))
-        due, chore = min(chores, key=lambda each: each[0])
-        if due <= self._hass.loop.time():
-            await chore()
-            return
-        self._wake.clear()
-        with suppress(TimeoutError):
-            async with asyncio.timeout_at(min(due, self._hass.loop.time() + _KEEP_ALIVE_SECONDS)):
-                await self._wake.wait()
-
-    async def _async_keep_alive(self) -> None:
-        self._kept_alive = self._hass.loop.time()
-        with suppress(sep2.Sep2Error):
-            await self.meter.keep_alive()
-
-    async def _async_check_access(self) -> None:
-        """Tell a refused certificate from one resource that is forbidden to us."""
-        try:
-            await self.meter.check()
-        except sep2.ChangedError as err:
-            self.async_changed(err)
-        except sep2.Sep2Error as err:
-            if isinstance(err, sep2.LinkError) and self.healthy:
-                self._failed(err)
-        finally:
-            self._access_in_doubt = False
-            self._access_check_at = self._hass.loop.time() + _ACCESS_CHECK_PAUSE
-
-    def _plan_review(self) -> None:
-        """A meter that is still starting up lists too little, so that is looked at again soon."""
-        survey, pause = self.survey, DETAILS_INTERVAL
-        if survey and not survey.channels and self._catalog.channels:
-            pause = _RESURVEY_SECONDS
-        elif survey and not survey.complete:
-            pause = self._doubt_pause = min(2 * self._doubt_pause, DETAILS_INTERVAL)
-        else:
-            self._doubt_pause = _RESURVEY_SECONDS
-        self._review_at = self._hass.loop.time() + pause
-
-    async def _async_review(self) -> None:
-        try:
-            await self.meter.review()
-            if self.survey and not self.survey.complete:
-                await self._async_survey()
-                self._notify()
-        except sep2.ChangedError as err:
-            self.async_changed(err)
-        except sep2.Sep2Error as err:
-            LOGGER.debug("Could not review %s: %s", self._entry.title, err)
-            if isinstance(err, sep2.LinkError) and self.healthy:
-                self._failed(err)
-        finally:
-            self._plan_review()
-
-    @callback
-    def async_changed(self, reason: sep2.ChangedError) -> None:
-        """Stop reading until there is a new survey."""
-        if not self._needs_survey:
-            LOGGER.debug("Surveying %s again: %s", self._entry.title, reason)
-            self._needs_survey = True
-            self.health.failures += 1
-            self._usable.clear()
-            self._wake.set()
-
-    async def _async_recover(self) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(self.health.pause(enrolled=self.route.enrolled)):
-                await self._usable.wait()
-                return  # a request that was already waiting for its turn has got through
-        self._recovering = True
-        try:
-            await self._async_establish()
-        except sep2.Sep2Error as err:
-            self._failed(err)
-            renewal_due = self.route.next_identity and self._hass.loop.time() >= self._renew_at
-            if renewal_due or isinstance(err, sep2.RefusedError):
-                await self._async_renew()
-            elif self.health.may_have_moved and await self.route.async_follow():
-                self.health.failures = 0
-        else:
-            self._answered()
-        finally:
-            self._recovering = False
-
-    async def _async_establish(self) -> None:
-        await self.route.async_prepare()
-        if not self._needs_survey:
-            try:
-                await self.meter.check()
-            except sep2.ChangedError as err:
-                self.async_changed(err)
-        if self._needs_survey:
-            await self._async_survey()
-            self._plan_review()
-        self.route.async_worked()
-
-    async def _async_survey(self) -> None:
-        self.survey = await self.meter.survey(self._catalog.point_keys)
-        self._needs_survey = False
-        self._catalog.async_surveyed(self.survey)
-
-    async def _async_renew(self) -> None:
-        self._renew_at = self._hass.loop.time() + _RENEWAL_INTERVAL
-        if await self.route.async_renew():
-            self.health.failures = 0
-            self._notify()
-
-    def _observe(self, error: sep2.LinkError | None) -> None:
-        # A recovery is judged as a whole: a server may show DeviceCapability to anyone.
-        if self._recovering or self._stopped:
-            return
-        if isinstance(error, sep2.RefusedError) and error.status:
-            self._access_in_doubt = True
-            self._wake.set()
-        elif error:
-            self._failed(error)
-        elif not self._needs_survey:
-            self.health.failures = 0
-            self._answered()
-
-    def _answered(self) -> None:
-        self.health.answered(self._hass.loop.time())
-        if self.healthy:
-            return
         self._cancel_gone_timer()
-        if self._reported_gone:
-            LOGGER.info("%s is back", self._entry.title)
-        self._reported_gone, self.connected = False, True
-        self._usable.set()
+        await self.session.close()
+
+    # What the session asks and tells
+
+    def backoff(self) -> sep2.Backoff:
+        """Enrolment takes days, so a meter that has never been read is asked less often."""
+        usual = super().backoff()
+        if self.route.enrolled:
+            return usual
+        return sep2.Backoff((*usual.pauses, _ENROLMENT_PAUSE), usual.longest_retry_after)
+
+    def known_points(self) -> Mapping[str, str]:
+        """The points' keys by mRID."""
+        return self._known.point_keys
+
+    def had_readings(self) -> bool:
+        """Whether a reading has ever had a value."""
+        return bool(self._known.channels)
+
+    def wants_keep_alive(self) -> bool:
+        """Only while there is something to poll."""
+        return self.had_readings() and not self._entry.pref_disable_polling
+
+    async def prepare(self) -> None:
+        """Point the connection at the entry's meter."""
+        await self.route.async_prepare()
+
+    async def reroute(self, error: sep2.Sep2Error) -> bool:
+        """Try the next certificate, or look for the meter elsewhere."""
+        if self._renewal_due or isinstance(error, sep2.RefusedError):
+            return await self._async_renew()
+        if self.health.failures < _FAILURES_BEFORE_SEARCH or isinstance(error, sep2.StrainError):
+            return False
+        return await self.route.async_follow()
+
+    async def maintain(self) -> None:
+        """Store what the connection has learned, and try the next certificate when that is due."""
+        await self.route.async_remember()
+        if self._renewal_due:
+            await self._async_renew()
+
+    def surveyed(self, survey: sep2.Survey) -> None:
+        """Pass a survey on."""
+        self._known.async_surveyed(survey)
+
+    def updated(self) -> None:
+        """Judge the meter's presence, and tell the listeners."""
+        if self.healthy:
+            self.route.async_worked()
+            self._cancel_gone_timer()
+            if self._presence is Presence.GONE:
+                LOGGER.info("%s is back", self._entry.title)
+            self._presence = Presence.PRESENT
+        elif self._gone_timer is None and self._presence is not Presence.GONE:
+            self._gone_timer = self._hass.loop.call_at(self._gone_at(), self._gone)
         self._notify()
 
-    def _failed(self, error: sep2.Sep2Error) -> None:
-        LOGGER.debug("%s failed: %s", self._entry.title, error)
-        loop = self._hass.loop
-        self.health.failed(error, loop.time())
-        self._usable.clear()
-        self._wake.set()
-        if not (self._gone_timer or self._reported_gone or self._stopped):
-            silent_until = (self.health.last_answer or loop.time()) + self._grace
-            # A meter that answers each time it has had its rest is not gone.
-            rest = self.health.pause(enrolled=True) if self.health.failures > 1 else 0
-            when = max(silent_until, loop.time() + rest + _SECOND_CHANCE_SECONDS)
-            self._gone_timer = loop.call_at(when, self._gone)
-        self._notify()
+    @property
+    def _renewal_due(self) -> bool:
+        return self.route.next_identity is not None and self._hass.loop.time() >= self._renew_at
+
+    async def _async_renew(self) -> bool:
+        self._renew_at = self._hass.loop.time() + _RENEWAL_INTERVAL
+        if renewed := await self.route.async_renew():
+            self._notify()
+        return renewed
+
+    def _gone_at(self) -> float:
+        now, health = self._hass.loop.time(), self.health
+        # A meter that answers each time it has had its rest is not gone.
+        rest = self.session.pause if health.failures > 1 else 0
+        return max((health.last_answer or now) + self._grace, now + rest + _SECOND_CHANCE_SECONDS)
 
     def _gone(self) -> None:
         LOGGER.warning("%s is unavailable: %s", self._entry.title, self.health.cause)
-        self._gone_timer, self._reported_gone, self.connected = None, True, False
+        self._gone_timer, self._presence = None, Presence.GONE
         self._notify()
 
     def _cancel_gone_timer(self) -> None:
@@ -265,5 +204,4 @@ class MeterLink:
             self._gone_timer = None
 
     def _notify(self) -> None:
-        for listener in list(self._listeners):
-            listener()
+        async_dispatcher_send(self._hass, self._signal)

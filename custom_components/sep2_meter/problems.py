@@ -10,9 +10,9 @@ from homeassistant.util import dt as dt_util
 
 from . import sep2
 from .const import DOMAIN, LOGGER
-from .health import DuplicateError, Health, NotLocatedError
 from .ids import async_sensor_id
 from .locate import address_of
+from .route import DuplicateError, NotLocatedError
 from .runtime import MeterConfigEntry
 from .text import plain
 
@@ -40,7 +40,7 @@ _SEVERITIES = {
 _FIXABLE = ("other_device", "certificate_expiring", "certificate_expired")
 
 
-def connection_problem(health: Health, *, enrolled: bool, now: float) -> str | None:
+def connection_problem(health: sep2.Health, *, enrolled: bool, now: float) -> str | None:
     """Which repair a failing connection calls for, if it calls for one yet."""
     cause = health.cause
     if cause is None or health.failing_since is None:

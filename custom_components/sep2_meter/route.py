@@ -16,7 +16,6 @@ from .const import (
     CONF_ROOT_CERTIFICATE,
     LOGGER,
 )
-from .health import DuplicateError, NotLocatedError
 from .keystore import KeyStore
 from .locate import (
     Probe,
@@ -35,6 +34,14 @@ from .sep2.peer import Peer
 
 _CANDIDATES_A_ROUND = 3
 _STRANGER_SECONDS = 5 * 60
+
+
+class NotLocatedError(sep2.UnreachableError):
+    """The entry has no address, and no meter answers on the local network."""
+
+
+class DuplicateError(sep2.Sep2Error):
+    """The meter at the entry's address already has an entry."""
 
 
 class Route:
@@ -109,6 +116,7 @@ class Route:
 
     async def async_prepare(self) -> None:
         """Point the connection at a pinned meter, or raise why there is none yet."""
+        await self.async_remember()
         if self._twin and is_taken(self._hass, self._twin, self._entry):
             raise DuplicateError("the meter is already set up")
         if (endpoint := self._endpoint()) is None:
@@ -133,7 +141,7 @@ class Route:
                 return False
             return True
         for advertisement in await self._async_candidates():
-            probe = await self._async_probe_at(advertisement)
+            probe = await self.async_probe(self._endpoint_at(advertisement.address))
             if probe.meter_lfdi and sep2.sfdi_of(probe.meter_lfdi) == entry.unique_id:
                 LOGGER.info("%s has moved to %s", entry.title, advertisement.address)
                 await self._async_adopt(probe, advertisement.name)
@@ -160,16 +168,13 @@ class Route:
         """Take the first meter that has been told of our certificate."""
         error: sep2.Sep2Error = NotLocatedError("no meter answers on the local network")
         for advertisement in await self._async_candidates():
-            probe = await self._async_probe_at(advertisement)
+            probe = await self.async_probe(self._endpoint_at(advertisement.address))
             if probe.meter_lfdi and not probe.error:
                 await self._async_adopt(probe, advertisement.name)
                 return
             if probe.error and not isinstance(error, sep2.RefusedError):
                 error = probe.error
         raise error
-
-    async def _async_probe_at(self, advertisement: sep2.Advertisement) -> Probe:
-        return await self.async_probe(self._endpoint_at(advertisement.address))
 
     async def _async_candidates(self) -> list[sep2.Advertisement]:
         entry, others = self._entry, other_entries(self._hass, self._entry)

@@ -1,5 +1,8 @@
 import asyncio
+import re
+import sys
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
@@ -90,6 +93,43 @@ async def test_a_closed_session_asks_nothing_more(endpoint, sim):
     asked = len(sim.requests)
     await task
     assert len(sim.requests) == asked
+
+
+@pytest.mark.parametrize(("path", "ready"), [("/tm", True), ("*", False)])
+async def test_a_forbidden_resource_is_told_from_a_refusal(endpoint, sim, path, ready):
+    async with Session(endpoint) as session:
+        await session.wait_ready()
+        sim.faults.status(403, path=path)
+        with pytest.raises(sep2.RefusedError):
+            await session.connection.fetch("/tm")
+        await asyncio.sleep(5)
+        assert (session.ready, session.health.cause is None) == (ready, ready)
+
+
+async def test_the_manuals_example_outlasts_an_outage(sim, identity, tmp_path, monkeypatch, capsys):
+    manual = (Path(__file__).parents[2] / "docs/library.md").read_text()
+    example = re.search(r"## Staying connected.*?```python\n(.*?)```", manual, re.DOTALL)[1]
+    (tmp_path / "cert.pem").write_text(identity.certificate_pem)
+    (tmp_path / "key.pem").write_text(identity.private_key_pem)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "sep2", sep2)
+    monkeypatch.setattr(sys, "argv", ["example.py", sim.url])
+    tasks = []
+    monkeypatch.setattr(asyncio, "run", lambda main: tasks.append(asyncio.create_task(main)))
+    exec(example, {})
+    await asyncio.sleep(20)
+    await sim.stop()
+    await asyncio.sleep(60)
+    sim.home.power = 7
+    await sim.start()
+    await asyncio.sleep(60)
+    tasks[0].cancel()
+    await asyncio.wait(tasks)
+    assert list(dict.fromkeys(capsys.readouterr().out.splitlines())) == [
+        "{'power': Decimal('2439')}",
+        "the port is closed",
+        "{'power': Decimal('7')}",
+    ]
 
 
 @pytest.mark.parametrize(

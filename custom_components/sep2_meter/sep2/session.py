@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from typing import Self
@@ -10,7 +11,7 @@ from typing import Self
 from .backoff import Backoff
 from .channels import Channel
 from .connection import Connection
-from .errors import ChangedError, LinkError, Sep2Error
+from .errors import ChangedError, LinkError, RefusedError, Sep2Error
 from .health import Health
 from .meter import Meter
 from .session_states import SessionState, Trigger, next_state
@@ -28,6 +29,7 @@ _REVIEW_SECONDS = 15 * 60
 # A meter that is still starting up lists too little, so it is looked at again sooner.
 _REVIEW_EMPTY_SECONDS = 30
 _REVIEW_INCOMPLETE = Backoff.doubling(60, _REVIEW_SECONDS)
+_ACCESS_CHECK_PAUSE = 60
 _AFTER_A_BUG_SECONDS = 30
 
 
@@ -57,6 +59,9 @@ class SessionOwner:
         """After a failed attempt: look for another way in. True skips the next pause."""
         return False
 
+    async def maintain(self) -> None:
+        """While ready: do chores of your own. Called twice a minute or more, and after `wake`."""
+
     def surveyed(self, survey: Survey) -> None:
         """Hear of each survey."""
 
@@ -78,6 +83,7 @@ class Session:
         self._ready = asyncio.Event()
         self._wake = asyncio.Event()
         self._review_at = self._kept_alive = 0.0
+        self._access_check_at, self._access_checked = math.inf, -math.inf
         self._incomplete_surveys = 0
         self._task: asyncio.Task[None] | None = None
 
@@ -158,6 +164,10 @@ class Session:
     def review_now(self) -> None:
         """Look whether the meter's resources have moved."""
         self._review_at = 0
+        self.wake()
+
+    def wake(self) -> None:
+        """Look at once for chores that are due, the owner's too."""
         self._wake.set()
 
     def _move(self, trigger: Trigger) -> bool:
@@ -174,7 +184,11 @@ class Session:
         return True
 
     def _observe(self, error: LinkError | None) -> None:
-        if error:
+        if isinstance(error, RefusedError) and error.status and self.ready:
+            # It may be that one resource is forbidden, and not that our certificate is refused.
+            self._access_check_at = self._access_checked + _ACCESS_CHECK_PAUSE
+            self.wake()
+        elif error:
             self._failed(Trigger.REQUEST_FAILED, error)
         else:
             self._answered(Trigger.REQUEST_ANSWERED)
@@ -228,17 +242,37 @@ class Session:
 
     async def _maintain(self) -> None:
         """Do the chore that is due, or wait for the next."""
-        due, chore = self._review_at, self._review
-        keep_alive_at = max(self.health.last_answer or 0, self._kept_alive) + _KEEP_ALIVE_SECONDS
-        if keep_alive_at < due and self._owner.wants_keep_alive():
-            due, chore = keep_alive_at, self._keep_alive
-        if due <= _now():
-            await chore()
-            return
         self._wake.clear()
+        await self._owner.maintain()
+        if not self.ready:
+            return
+        chores = [(self._review_at, self._review), (self._access_check_at, self._check_access)]
+        if self._owner.wants_keep_alive():
+            quiet_since = max(self.health.last_answer or 0, self._kept_alive)
+            chores.append((quiet_since + _KEEP_ALIVE_SECONDS, self._keep_alive))
+        due, chore = min(chores, key=lambda each: each[0])
+        if due <= _now():
+            await self._do(chore)
+            return
         with suppress(TimeoutError):
             async with asyncio.timeout_at(min(due, _now() + _KEEP_ALIVE_SECONDS)):
                 await self._wake.wait()
+
+    async def _do(self, chore: Callable[[], Awaitable[None]]) -> None:
+        try:
+            await chore()
+        except ChangedError as err:
+            self.changed(err)
+        except Sep2Error as err:
+            _LOGGER.debug("Could not check on the meter: %s", err)
+            if isinstance(err, LinkError) and self.ready:
+                self._failed(Trigger.REQUEST_FAILED, err)
+
+    async def _check_access(self) -> None:
+        try:
+            await self.meter.check()
+        finally:
+            self._access_check_at, self._access_checked = math.inf, _now()
 
     async def _keep_alive(self) -> None:
         self._kept_alive = _now()
@@ -251,12 +285,6 @@ class Session:
             if self.survey and not self.survey.complete:
                 await self._take_survey()
                 self._owner.updated()
-        except ChangedError as err:
-            self.changed(err)
-        except Sep2Error as err:
-            _LOGGER.debug("Could not review the meter: %s", err)
-            if isinstance(err, LinkError) and self.ready:
-                self._failed(Trigger.REQUEST_FAILED, err)
         finally:
             self._plan_review()
 
