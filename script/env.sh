@@ -5,6 +5,8 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${SEP2_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/sep2_meter}
 mkdir -p "$cache"
 cd "$root"
+# Containers often set this, and every process then compiles Home Assistant afresh.
+unset PYTHONDONTWRITEBYTECODE
 
 has() { command -v "$1" >/dev/null; }
 
