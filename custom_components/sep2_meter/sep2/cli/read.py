@@ -6,11 +6,13 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from decimal import Decimal
 
+from ..backoff import Backoff
 from ..channels import Channel
-from ..connection import Connection
 from ..errors import ChangedError, ProtocolError, StrainError, UnreachableError
 from ..meter import Meter
 from ..resources import Device
+from ..session import Session, SessionOwner
+from ..session_states import SessionState
 from ..signals.assignments import may_have_signals
 from ..survey import Survey
 from ..transport import Endpoint
@@ -19,9 +21,6 @@ from .retry import twice
 from .terminal import grouped, say, say_json, say_table, warn
 
 MAIN_KEYS = ("power", "energy_import", "energy_export")
-_FIRST_BACK_OFF_SECONDS = 5
-_LONGEST_BACK_OFF_SECONDS = 300
-_LONGEST_RETRY_AFTER_SECONDS = 3600
 _INCOMPLETE = "part of the meter could not be surveyed, so readings may be missing"
 
 
@@ -34,12 +33,17 @@ class Sample:
     error: ProtocolError | None
 
 
+class _Patient(SessionOwner):
+    def backoff(self) -> Backoff:
+        return Backoff.doubling(5, 300)
+
+
 async def read(endpoint: Endpoint, keys: Sequence[str], *, as_json: bool) -> None:
     """Print the named readings, or all."""
-    async with Connection(endpoint) as connection:
-        meter = Meter(connection)
-        survey = await twice(meter.survey)
-        sample = await take_sample(meter, survey, choose(survey, keys))
+    session = Session(endpoint)
+    async with session.connection:
+        survey = await twice(session.connect)
+        sample = await take_sample(session, survey, choose(survey, keys))
     if as_json:
         _say_json(survey.device, sample)
     else:
@@ -55,32 +59,31 @@ async def read(endpoint: Endpoint, keys: Sequence[str], *, as_json: bool) -> Non
 async def watch(endpoint: Endpoint, keys: Sequence[str], interval: int, *, as_json: bool) -> None:
     """Print a line at each interval, and sit out a meter that fails for a while."""
     loop = asyncio.get_running_loop()
-    async with Connection(endpoint) as connection:
-        meter = Meter(connection)
-        survey: Survey | None = await twice(meter.survey)
-        assert survey
+    # It doesn't run in the background, so that each failure is ours to print.
+    session = Session(endpoint, _Patient())
+    async with session.connection:
+        survey = await twice(session.connect)
         if not survey.complete:
             warn(_INCOMPLETE)
-        keys = keys or [each.key for each in choose(survey, ())[:1]]
-        points = {point.mrid: key for key, point in survey.points.items()}
-        back_off = 0
+        keys = keys or [choose(survey, ())[0].key]
         while True:
-            began, wait = loop.time(), float(interval)
+            began = loop.time()
             try:
-                survey = survey or await meter.survey(points)
-                sample = await take_sample(meter, survey, choose(survey, keys))
+                # After a mere outage, the next reading shows whether the meter is back.
+                if session.state is SessionState.UNSURVEYED:
+                    survey = await session.connect()
+                sample = await take_sample(session, survey, choose(survey, keys))
             except (UnreachableError, StrainError, ProtocolError, ChangedError) as err:
-                survey = None if isinstance(err, ChangedError) else survey
-                back_off = min(2 * back_off or _FIRST_BACK_OFF_SECONDS, _LONGEST_BACK_OFF_SECONDS)
-                asked = (err.retry_after or 0) if isinstance(err, StrainError) else 0
-                wait = max(interval, back_off, min(asked, _LONGEST_RETRY_AFTER_SECONDS))
-                began = loop.time()
+                if session.ready:
+                    # It lists no readings, as a meter does while it starts up.
+                    session.changed(ChangedError(str(err)))
+                wait = max(interval, session.pause)
                 warn(f"{_now()} {err}. Trying again in {wait:.0f} s.")
             else:
-                back_off = 0
                 _say_line(survey.device, sample, as_json=as_json)
-            # A round that takes longer than the interval must still leave the meter a rest.
-            await asyncio.sleep(max(began + wait - loop.time(), interval / 2))
+                # A round that takes longer than the interval must still leave the meter a rest.
+                wait = max(began + interval - loop.time(), interval / 2)
+            await asyncio.sleep(wait)
 
 
 def has_only_signals(survey: Survey) -> bool:
@@ -106,7 +109,9 @@ def choose(survey: Survey, keys: Sequence[str]) -> list[Channel]:
     return [survey.channels[key] for key in keys or offered]
 
 
-async def take_sample(meter: Meter, survey: Survey, channels: Sequence[Channel]) -> Sample:
+async def take_sample(
+    meter: Meter | Session, survey: Survey, channels: Sequence[Channel]
+) -> Sample:
     """Read each source once, so that one bad reply costs only its own readings."""
     values: dict[str, Decimal | None] = {}
     error = time = None
