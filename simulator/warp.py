@@ -8,7 +8,7 @@ import queue
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from types import SimpleNamespace
@@ -19,6 +19,8 @@ import time_machine
 
 # Each skip lands just past its timer, so that rounding never leaves one undue.
 _NUDGE = 1e-6
+# A recorder's thread that ends wakes nobody.
+_LONGEST_WAIT = 0.01
 
 
 class _WatchedQueue(queue.SimpleQueue[Any]):
@@ -29,6 +31,7 @@ class _WatchedQueue(queue.SimpleQueue[Any]):
         self._queued = 0
         self._waiting = False
         self._consumer: threading.Thread | None = None
+        self._on_idle: Callable[[], None] | None = None
         _QUEUES.add(self)
 
     def put(self, item: Any, block: bool = True, timeout: float | None = None) -> None:
@@ -42,7 +45,11 @@ class _WatchedQueue(queue.SimpleQueue[Any]):
     def get(self, block: bool = True, timeout: float | None = None) -> Any:
         if block:
             self._consumer = threading.current_thread()
-            self._waiting = True
+            with self._lock:
+                self._waiting = True
+                if self._on_idle and not self._queued:
+                    self._on_idle()
+                    self._on_idle = None
         item = super().get(block, timeout)
         with self._lock:
             self._waiting = self._waiting and not block
@@ -52,12 +59,14 @@ class _WatchedQueue(queue.SimpleQueue[Any]):
     def get_nowait(self) -> Any:
         return self.get(block=False)
 
-    @property
-    def busy(self) -> bool:
+    def is_busy(self, on_idle: Callable[[], None]) -> bool:
+        """If it is, `on_idle` is called from its thread once it no longer is."""
         if self._consumer is None or not self._consumer.is_alive():
             return False
         with self._lock:
-            return self._queued > 0 or not self._waiting
+            busy = self._queued > 0 or not self._waiting
+            self._on_idle = on_idle if busy else None
+            return busy
 
 
 _QUEUES: weakref.WeakSet[_WatchedQueue] = weakref.WeakSet()
@@ -145,13 +154,10 @@ class Clock:
                 self.jump(_NUDGE)
             return self._real_select(timeout)
         # Asked before the sockets are: a thread that ends wakes the loop through one of them.
-        busy = self._jobs > 0 or any(each.busy for each in _QUEUES)
-        events = self._real_select(0)
-        if not events:
-            if busy:
-                time.sleep(0.0001)
-            else:
-                self.jump(timeout + _NUDGE)
+        busy = self._jobs > 0 or any(each.is_busy(self._loop._write_to_self) for each in _QUEUES)
+        events = self._real_select(_LONGEST_WAIT if busy else 0)
+        if not (events or busy):
+            self.jump(timeout + _NUDGE)
         return events
 
 
