@@ -1,5 +1,6 @@
 import logging
 import time
+from itertools import filterfalse
 from pathlib import Path
 from unittest.mock import patch
 
@@ -13,7 +14,19 @@ from simulator.warp import Clock, watch_recorder
 
 SHARED = Path(__file__).parents[2] / "shared"
 # These make up the bodies that they post.
-RAW_POSTS = ("tests/simulator/", "tests/sep2/test_connection.py")
+RAW_POSTS = ("tests/simulator/", "tests/sep2/test_connection.py", "tests/sep2/test_tls.py")
+# Folders and files that start processes or live through weeks. --quick leaves them out.
+SLOW = {
+    "bridge",
+    "e2e",
+    "release",
+    "test_first_day.py",
+    "test_gridappsd.py",
+    "test_long_lists.py",
+    "test_loops.py",
+    "test_outages.py",
+    "test_soak.py",
+}
 
 logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 watch_recorder()
@@ -28,7 +41,30 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run a sample, for the edit loop")
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+def pytest_collection_modifyitems(config, items):
+    # A long test that came last would leave the other cores idle.
+    items.sort(key=_is_slow, reverse=True)
+    if config.getoption("--quick"):
+        kept = _sample(items)
+        config.hook.pytest_deselected(items=[each for each in items if each not in kept])
+        items[:] = kept
+
+
+def _is_slow(item):
+    return not SLOW.isdisjoint(item.nodeid.partition("::")[0].split("/"))
+
+
+def _sample(items):
+    """Each test's first case; but of those that start Home Assistant, only each file's first."""
+    firsts = {}
+    for item in filterfalse(_is_slow, items):
+        starts_it = not {"hass", "database"}.isdisjoint(item.fixturenames)
+        firsts.setdefault((item.path, None if starts_it else item.originalname), item)
+    return dict.fromkeys(firsts.values())
 
 
 @pytest.hookimpl(wrapper=True)
