@@ -82,7 +82,7 @@ async def test_a_web_server(sep2, identity):
 
     async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
         result = await sep2("check", f"127.0.0.1:{server.sockets[0].getsockname()[1]}")
-    assert stops_at(result, "TLS", 5, "speaks no TLS", "sep2 discover")
+    assert stops_at(result, "TLS", 5, "does not speak", "sep2 discover")
 
 
 async def test_another_meter(sep2, at):
