@@ -47,7 +47,11 @@ async def home(clock, sim, mdns, database, tmp_path, caplog):
     caplog.set_level(logging.WARNING)
     (folder := tmp_path / "config").mkdir()
     household = Household(clock, sim, folder, database)
-    with patch("homeassistant.components.zeroconf.async_get_instance", return_value=mdns):
+    with (
+        patch("homeassistant.components.zeroconf.async_get_instance", return_value=mdns),
+        # A test reads back what was written, whether or not it has reached the disk.
+        patch("atomicwrites._proper_fsync", lambda _: None),
+    ):
         yield household
         await household.stop()
     errors = [each for each in caplog.get_records("call") if each.levelno >= logging.ERROR]
