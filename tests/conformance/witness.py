@@ -1,6 +1,7 @@
 """Stands in for the person who watches the inverter: compares the entities with the server."""
 
 import time
+from collections import ChainMap
 from copy import deepcopy
 
 from tests.helpers import state
@@ -56,11 +57,12 @@ def _shown(hass, entry, key):
 
 
 def _meant(site, now):
-    energize = _mode(site, "opModEnergize", now)
+    modes = _modes(site, now)
+    energize = modes.get("opModEnergize")
     export = _price(site, _REVERSE, now)
-    return {key: _mode(site, mode, now) for key, mode in _LIMITS.items()} | {
+    return {key: modes.get(mode) for key, mode in _LIMITS.items()} | {
         "der_energize": energize,
-        "der_connect": False if energize is False else _mode(site, "opModConnect", now),
+        "der_connect": False if energize is False else modes.get("opModConnect"),
         "price_import": _price(site, _FORWARD, now),
         "price_export": export and -export,
     }
@@ -71,7 +73,7 @@ def _running(events, now):
     return sorted(found, key=lambda each: -each.serial)
 
 
-def _mode(site, mode, now):
+def _modes(site, now):
     programs = sorted((p for p in site.programs if p.assignment), key=lambda p: p.primacy)
     controls = [
         each.modes
@@ -79,8 +81,7 @@ def _mode(site, mode, now):
         for each in _running(program.controls, now)
         if now < (each.superseded_from or each.end)
     ]
-    ranked = (*controls, *(each.default for each in programs))
-    return next((each[mode] for each in ranked if mode in each), None)
+    return ChainMap(*controls, *(each.default for each in programs))
 
 
 def _price(site, flow, now):
