@@ -2,7 +2,7 @@
 
 from .address import DEFAULT_PORT, Address
 from .backoff import Backoff
-from .channels import Channel, Direction, Point, Quantity, Service, Statistic
+from .channels import Channel, Direction, IntervalSource, Point, Quantity, Service, Statistic
 from .connection import Connection
 from .discovery import Advertisement, browse
 from .errors import (
@@ -22,10 +22,11 @@ from .errors import (
     WrongDeviceError,
 )
 from .health import Health
+from .hello import Hello
 from .identity import Identity, lfdi_of, sfdi_of
-from .intervals import IntervalSource
 from .keyfiles import load_certificates, load_identity
 from .meter import Meter
+from .peer import Peer
 from .resources import Device
 from .session import Session, SessionOwner
 from .session_states import SessionState
@@ -48,12 +49,14 @@ __all__ = [
     "Direction",
     "Endpoint",
     "Health",
+    "Hello",
     "Identity",
     "IntervalSource",
     "LinkError",
     "Meter",
     "NotAMeterError",
     "NotFoundError",
+    "Peer",
     "Point",
     "Priority",
     "ProtocolError",
