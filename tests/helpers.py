@@ -10,9 +10,9 @@ from pytest_homeassistant_custom_component.common import MockConfigEntry
 from zeroconf import DNSAddress, DNSPointer, DNSService, DNSText, const
 
 from custom_components.sep2_meter import sep2
+from custom_components.sep2_meter.connection.keystore import async_get_keystore
 from custom_components.sep2_meter.const import DOMAIN
 from custom_components.sep2_meter.ids import unique_id
-from custom_components.sep2_meter.keystore import async_get_keystore
 
 SERVICE = "_smartenergy._tcp.local."
 

@@ -12,8 +12,8 @@ from homeassistant.setup import async_setup_component
 from homeassistant.util.file import WriteError
 
 from custom_components.sep2_meter import sep2
+from custom_components.sep2_meter.connection.keystore import async_get_keystore
 from custom_components.sep2_meter.const import DOMAIN
-from custom_components.sep2_meter.keystore import async_get_keystore
 from simulator import Home, Simulator
 
 from .certificates import make_certificate, make_identity

@@ -7,8 +7,10 @@ from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.device_registry import DeviceEntry
 from homeassistant.helpers.typing import ConfigType
 
-from . import bridge, control, deleted, history, registers
-from .catalog import Catalog
+from . import control, history
+from .connection.actions import async_setup_services
+from .connection.keystore import async_get_keystore
+from .connection.supervisor import MeterLink
 from .const import (
     CONF_IDENTITY,
     CONF_POWER_INTERVAL,
@@ -18,17 +20,18 @@ from .const import (
     TOTALS_INTERVAL,
     max_age,
 )
-from .coordinator import Cadence, ReadingCoordinator
 from .ids import device_identifier
-from .keystore import async_get_keystore
-from .link import MeterLink
+from .issues import mqtt_repair as bridge
+from .issues.monitor import Problems
 from .platforms import async_setup_platforms
-from .problems import Problems
+from .readings import deleted_meters as deleted
+from .readings import totals as registers
+from .readings.coordinator import Cadence, ReadingCoordinator
+from .readings.known_channels import Catalog
 from .runtime import MeterConfigEntry, Runtime
-from .services import async_setup_services
+from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
-from .signals.services import async_setup_signal_services
-from .stores import Kept
+from .storage import Kept
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 

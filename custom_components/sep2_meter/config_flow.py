@@ -22,20 +22,8 @@ from homeassistant.helpers.service_info.zeroconf import ZeroconfServiceInfo
 from homeassistant.setup import async_setup_component
 
 from . import sep2
-from .address_form import SCHEMA, FormError, Target, async_entry_at, async_trial, error_key
-from .certificate_steps import CertificateSteps
-from .changes import async_replace_meter, async_use_identity
-from .const import (
-    CONF_ADVERTISED_AS,
-    CONF_ENROLLED,
-    CONF_IDENTITY,
-    CONF_METER_LFDI,
-    CONF_NEXT_IDENTITY,
-    CONF_ROOT_CERTIFICATE,
-    DOMAIN,
-)
-from .keystore import async_get_keystore
-from .locate import (
+from .connection.keystore import async_get_keystore
+from .connection.probe import (
     Probe,
     address_data,
     address_of,
@@ -46,7 +34,19 @@ from .locate import (
     other_entries,
     peer_of,
 )
-from .options_flow import MeterOptionsFlow
+from .const import (
+    CONF_ADVERTISED_AS,
+    CONF_ENROLLED,
+    CONF_IDENTITY,
+    CONF_METER_LFDI,
+    CONF_NEXT_IDENTITY,
+    CONF_ROOT_CERTIFICATE,
+    DOMAIN,
+)
+from .flows.address import SCHEMA, FormError, Target, async_entry_at, async_trial, error_key
+from .flows.certificate import CertificateSteps
+from .flows.changes import async_replace_meter, async_use_identity
+from .flows.options import MeterOptionsFlow
 from .text import plain
 
 _TITLE = "Electricity meter"

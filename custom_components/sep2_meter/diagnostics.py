@@ -15,7 +15,7 @@ from .const import (
     CONF_NEXT_IDENTITY,
     CONF_ROOT_CERTIFICATE,
 )
-from .coordinator import ReadingCoordinator
+from .readings.coordinator import ReadingCoordinator
 from .runtime import MeterConfigEntry
 
 _PRIVATE = {

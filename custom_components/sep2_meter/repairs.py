@@ -8,11 +8,12 @@ from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import issue_registry as ir
 
-from . import bridge, sep2
-from .changes import async_replace_meter, async_use_identity
+from . import sep2
+from .connection.keystore import async_get_keystore
+from .connection.probe import is_taken
 from .const import DOMAIN
-from .keystore import async_get_keystore
-from .locate import is_taken
+from .flows.changes import async_replace_meter, async_use_identity
+from .issues import mqtt_repair as bridge
 from .runtime import MeterConfigEntry
 
 

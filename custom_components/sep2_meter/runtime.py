@@ -6,11 +6,11 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
 
 from . import sep2
-from .catalog import Catalog
-from .coordinator import Cadence, ReadingCoordinator
+from .connection.supervisor import MeterLink
 from .history import History
-from .link import MeterLink
-from .registers import Registers
+from .readings.coordinator import Cadence, ReadingCoordinator
+from .readings.known_channels import Catalog
+from .readings.totals import Registers
 from .signals.coordinator import SignalCoordinator
 
 type MeterConfigEntry = ConfigEntry[Runtime]

@@ -9,11 +9,11 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from . import control, sep2
-from .coordinator import ReadingCoordinator, Sample
-from .descriptions import describe
 from .entity import LinkEntity, MeterEntity, as_state
 from .history.sensor import async_setup_sensors as async_setup_history_sensors
 from .ids import async_sensor_keys
+from .readings.coordinator import ReadingCoordinator, Sample
+from .readings.descriptions import describe
 from .runtime import MeterConfigEntry
 from .signals.sensors import async_setup_sensors as async_setup_signal_sensors
 

@@ -32,7 +32,7 @@ from homeassistant.util import dt as dt_util
 from pytest_homeassistant_custom_component.common import async_test_home_assistant
 
 from custom_components.sep2_meter.const import DOMAIN
-from custom_components.sep2_meter.history.table import async_in_recorder
+from custom_components.sep2_meter.history.recorder import async_in_recorder
 from tests.helpers import add_meter, entity_id, state
 
 HOUR, DAY = 3600, 86400

@@ -6,8 +6,8 @@ import pytest
 from homeassistant.components.recorder import statistics
 from homeassistant.util import dt as dt_util
 
-from custom_components.sep2_meter.changes import async_replace_meter
-from custom_components.sep2_meter.history import table as table_module
+from custom_components.sep2_meter.flows.changes import async_replace_meter
+from custom_components.sep2_meter.history import recorder as table_module
 
 from .conftest import POLL
 from .household import HOUR, KEYS, present

@@ -6,7 +6,7 @@ from unittest.mock import patch
 import pytest
 from homeassistant.util import dt as dt_util
 
-from custom_components.sep2_meter.changes import async_replace_meter
+from custom_components.sep2_meter.flows.changes import async_replace_meter
 from custom_components.sep2_meter.history import History
 from tests.helpers import repairs
 

@@ -7,7 +7,7 @@ from homeassistant.helpers.importlib import async_import_module
 from homeassistant.util.hass_dict import HassKey
 
 from ..const import DOMAIN
-from ..private import Feature, InterfaceError, isolated
+from ..private_api import Feature, InterfaceError, isolated
 from .sensor import async_setup_sensors
 from .shed_loads import async_setup_shed_loads
 

@@ -18,7 +18,7 @@ from homeassistant.helpers.start import async_at_started
 from homeassistant.util.file import write_utf8_file
 
 from ..const import DOMAIN, LOGGER
-from ..private import Feature, InterfaceError, isolated
+from ..private_api import Feature, InterfaceError, isolated
 
 SHIPPED = Path(__file__).parents[1] / "blueprints"
 # An installed file's first line holds a checksum of the rest, so it tells by itself of an edit.

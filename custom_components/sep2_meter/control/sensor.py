@@ -10,8 +10,8 @@ from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from .. import sep2
 from ..const import max_age
-from ..coordinator import ReadingCoordinator, Sample
 from ..entity import MeterEntity, as_state
+from ..readings.coordinator import ReadingCoordinator, Sample
 from ..runtime import MeterConfigEntry
 from .projection import Projection
 

@@ -2,7 +2,7 @@
 
 from .action import async_setup
 from .handover import async_hand_over
-from .keeper import CONF_HISTORY, History
+from .manager import CONF_HISTORY, History
 from .prices import async_keep_costs, async_may_be_on_dashboard
 
 __all__ = [

@@ -12,10 +12,10 @@ from homeassistant.helpers.service import async_get_config_entry, async_register
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
-from ..private import Feature, async_has_stopped
+from ..private_api import Feature, async_has_stopped
 from ..sep2.history import HOUR, hours_of
+from .hour_status import Ledger
 from .jobs import RECORDER
-from .ledger import Ledger
 
 if TYPE_CHECKING:
     from ..runtime import MeterConfigEntry

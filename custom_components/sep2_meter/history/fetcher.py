@@ -11,7 +11,7 @@ from ..sep2.channels import IntervalSource
 from ..sep2.history import HOUR, Batch, Crawl, IntervalReader
 from ..sep2.intervals import worth_reading
 from .choice import Choice
-from .ledger import Ledger
+from .hour_status import Ledger
 
 _FIRST_RETRY = 4 * 60
 _LONGEST_RETRY = 6 * HOUR

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
-from ..private import InterfaceError
+from ..private_api import InterfaceError
 from ..sep2.history import HOUR
-from ..stores import Kept
+from ..storage import Kept
+from .hour_status import Ledger
 from .jobs import RECORDER, async_in_recorder
-from .keeper import KEYS
-from .ledger import Ledger
+from .manager import KEYS
 from .prices import async_switch_dashboard
 from .reconcile import first_open_hour
 from .rows import Row, Shift, Write, merge_costs
 
 if TYPE_CHECKING:
-    from .table import Database
+    from .recorder import Database
 
 _EVERY_HOUR = 100 * Ledger.LOOK_BACK
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.importlib import async_import_module
 
-from ..private import Feature, InterfaceError, isolated, reported
+from ..private_api import Feature, InterfaceError, isolated, reported
 
 if TYPE_CHECKING:
-    from .table import Database
+    from .recorder import Database
 
 RECORDER = "recorder"
 

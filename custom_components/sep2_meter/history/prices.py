@@ -12,7 +12,7 @@ from homeassistant.helpers.start import async_at_started
 from homeassistant.util.hass_dict import HassKey
 
 from ..const import DOMAIN
-from ..private import Feature, InterfaceError, isolated
+from ..private_api import Feature, InterfaceError, isolated
 
 ENERGY = "energy"
 _LOCK: HassKey[asyncio.Lock] = HassKey(f"{DOMAIN}_dashboard")

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 from ..const import LOGGER
 from ..sep2.history import HOUR
-from .ledger import Ledger
-from .plan import plan
+from .gap_planner import plan
+from .hour_status import Ledger
 from .prices import Price
 from .rows import Row, Shift, rejoin, reprice, runs
 
 if TYPE_CHECKING:
-    from .table import Database, Table
+    from .recorder import Database, Table
 
 # The recorder compiles an hour 10 s after its end. A row of ours there before then would make
 # that fail, for every sensor.

@@ -11,12 +11,12 @@ from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT
 from homeassistant.core import HomeAssistant, callback
 
 from ..const import TOTALS_INTERVAL
-from ..coordinator import Sample
 from ..ids import async_sensor_id
+from ..readings.coordinator import Sample
 from ..sep2.history import HOUR, IntervalReader, hours_of
 from .fetcher import Fetcher, sources_of
+from .hour_status import Ledger
 from .jobs import async_in_recorder
-from .ledger import Ledger
 from .prices import async_find_price
 from .reconcile import Facts, reconcile
 

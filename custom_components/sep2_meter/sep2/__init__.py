@@ -27,12 +27,12 @@ from .identity import Identity, lfdi_of, sfdi_of
 from .keyfiles import load_certificates, load_identity
 from .meter import Meter
 from .peer import Peer
+from .priority_lock import Priority
 from .resources import Device
 from .session import Session, SessionOwner
 from .session_states import SessionState
 from .survey import Survey
 from .transport import Endpoint
-from .turns import Priority
 
 __all__ = [
     "DEFAULT_PORT",

@@ -9,9 +9,9 @@ from typing import Self
 from . import limits
 from .errors import LinkError, NotFoundError, ProtocolError, Sep2Error, UnreachableError
 from .links import PAGE_SIZE, paged
+from .priority_lock import Priority, Turns
 from .requester import Requester
 from .transport import Endpoint
-from .turns import Priority, Turns
 from .xml import Node, parse
 
 __all__ = ["PAGE_SIZE", "Connection", "Page", "paged"]

@@ -12,11 +12,11 @@ from functools import partial
 from .channels import Channel, Direction, Quantity, Source
 from .connection import Connection
 from .errors import ChangedError, LinkError, NotFoundError, ProtocolError
-from .repeats import Repeats, Witnesses
+from .priority_lock import Priority
 from .resources import Device, parse_reading, reading_value
+from .stuck_reading import Repeats, Witnesses
 from .survey import Extras, Survey, Surveyor, get_capability, get_readings, get_usage_points
 from .totals import RecentTotal
-from .turns import Priority
 from .type_checker import TypeChecker
 
 _CHECK_PAUSE_SECONDS = 60

@@ -14,10 +14,10 @@ from .connection import Connection
 from .errors import ChangedError, LinkError, RefusedError, Sep2Error
 from .health import Health
 from .meter import Meter
+from .priority_lock import Priority
 from .session_states import SessionState, Trigger, next_state
 from .survey import Survey
 from .transport import Endpoint
-from .turns import Priority
 
 _LOGGER = logging.getLogger(__name__)
 

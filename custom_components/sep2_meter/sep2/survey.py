@@ -22,8 +22,8 @@ from .errors import (
 )
 from .intervals import best_first
 from .points import name_points
+from .priority_lock import Priority
 from .resources import Device, MeterReading, ReadingType, UsagePoint
-from .turns import Priority
 from .xml import Node
 
 _REST_SECONDS = 10 * 60

@@ -10,8 +10,8 @@ from functools import partial
 
 from .connection import Connection
 from .errors import ProtocolError
+from .priority_lock import Priority
 from .survey import Extras, SeenType, get_type
-from .turns import Priority
 
 _TRUSTED_SECONDS = 3600
 _TRUSTED_ACROSS_SOCKETS_SECONDS = 5 * 60

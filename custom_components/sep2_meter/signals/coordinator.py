@@ -16,10 +16,10 @@ from homeassistant.helpers.translation import async_get_translations
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
+from ..connection.supervisor import MeterLink
 from ..const import DOMAIN, LOGGER
-from ..link import MeterLink
 from ..sep2.signals import Board, Client, State
-from ..stores import Kept
+from ..storage import Kept
 from .notifications import Notifications
 from .site_repair import async_show_site_repair
 

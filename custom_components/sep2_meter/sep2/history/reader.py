@@ -10,7 +10,7 @@ from ..channels import IntervalSource
 from ..connection import Page
 from ..errors import LinkError, Sep2Error, StrainError
 from ..meter import Meter
-from ..turns import Priority
+from ..priority_lock import Priority
 from .crawl import Batch, Crawl, NotNowError
 from .hours import clock_shift
 from .pace import Pace

@@ -4,13 +4,13 @@ A `Board` holds what is known and decides what is in force. A `Client` keeps it 
 """
 
 from .assignments import Registration
-from .board import Board, MandatoryEventError, NoSuchEventError
 from .client import Client
 from .controls import Limit, Setting
 from .modes import Control
 from .prices import Block, Price, Tariff
 from .resources import DEVICE_CATEGORIES, MESSAGE_PRIORITIES
 from .state import DemandResponse, LoadEvent, Message, State
+from .tracker import Board, MandatoryEventError, NoSuchEventError
 
 __all__ = [
     "DEVICE_CATEGORIES",

@@ -24,12 +24,12 @@ from .assignments import (
     may_have_signals,
     poll_rate,
 )
-from .board import Board
+from .poll_job import Job
 from .programs import EventReader, is_confined
 from .resources import bounded, required
 from .responses import Response
 from .tariffs import Tariffs
-from .timing import Job
+from .tracker import Board
 
 _LOGGER = logging.getLogger(__name__)
 

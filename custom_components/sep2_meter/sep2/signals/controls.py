@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import pairwise
 
 from .clock import as_datetime
-from .ledger import Ledger
+from .event_log import Ledger
 from .modes import CONTROLS, Control
 from .resources import FOR_EVER
 from .schedule import Slot

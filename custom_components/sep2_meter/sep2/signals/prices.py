@@ -11,7 +11,7 @@ from itertools import pairwise
 from ..channels import Direction
 from .blocks import BlockRegisters
 from .clock import as_datetime
-from .ledger import Ledger
+from .event_log import Ledger
 from .schedule import Event
 
 type Registers = Mapping[tuple[Direction, int], BlockRegisters]

@@ -8,7 +8,7 @@ from typing import Any
 from ..channels import Direction
 from .clock import as_datetime
 from .controls import Setting
-from .ledger import Ledger
+from .event_log import Ledger
 from .modes import Control
 from .prices import Tariff
 from .resources import LOAD

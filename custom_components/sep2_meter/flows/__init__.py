@@ -1,0 +1,1 @@
+"""Dialogs: the address, the certificate, options, and one for each kind of subentry."""

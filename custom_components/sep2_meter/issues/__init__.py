@@ -1,0 +1,1 @@
+"""Repairs that follow live conditions, and the takeover from the MQTT bridge."""

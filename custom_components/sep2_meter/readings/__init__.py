@@ -1,0 +1,1 @@
+"""Live readings: polling, known channels, their sensors, and the filters before them."""
