@@ -17,7 +17,7 @@ SHARED = Path(__file__).parents[2] / "shared"
 RAW_POSTS = ("tests/simulator/", "tests/sep2/test_connection.py", "tests/sep2/test_tls.py")
 # Folders and files that start processes or live through weeks. --quick leaves them out.
 SLOW = {
-    "bridge",
+    "issues",
     "e2e",
     "release",
     "test_first_day.py",

@@ -1,99 +1,117 @@
 """The IEEE 2030.5 Smart Meter integration."""
 
-from homeassistant.const import EVENT_HOMEASSISTANT_STOP
-from homeassistant.core import Event, HomeAssistant
+from homeassistant.const import EVENT_HOMEASSISTANT_STOP, Platform
+from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.exceptions import ConfigEntryAuthFailed
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.device_registry import DeviceEntry
+from homeassistant.helpers.service import async_get_config_entry
 from homeassistant.helpers.typing import ConfigType
 
 from . import control, history
 from .connection.actions import async_setup_services
 from .connection.keystore import async_get_keystore
-from .connection.supervisor import MeterLink
+from .connection.supervisor import Supervisor
 from .const import (
     CONF_IDENTITY,
     CONF_POWER_INTERVAL,
     DEFAULT_POWER_INTERVAL,
-    DETAILS_INTERVAL,
     DOMAIN,
-    TOTALS_INTERVAL,
     max_age,
 )
 from .ids import device_identifier
-from .issues import mqtt_repair as bridge
-from .issues.monitor import Problems
-from .platforms import async_setup_platforms
-from .readings import deleted_meters as deleted
-from .readings import totals as registers
-from .readings.coordinator import Cadence, ReadingCoordinator
-from .readings.known_channels import Catalog
+from .issues import mqtt_repair
+from .issues.connection import async_monitor_connection
+from .issues.history import async_monitor_history
+from .issues.monitor import async_withdraw
+from .issues.readings import async_monitor_readings
+from .issues.signals import async_monitor_signals
+from .readings import Readings, deleted_meters
+from .readings.known_channels import KnownChannels
 from .runtime import MeterConfigEntry, Runtime
 from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
-from .storage import Kept
+from .storage import EntryStore
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
+_PLATFORMS = (Platform.BINARY_SENSOR, Platform.EVENT, Platform.SENSOR)
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Register the actions."""
+
+    def runtime(entry_id: str | None) -> Runtime:
+        entry: MeterConfigEntry = async_get_config_entry(hass, DOMAIN, entry_id)
+        return entry.runtime_data
+
     async_setup_services(hass)
-    async_setup_signal_services(hass)
+    async_setup_signal_services(hass, lambda entry_id: runtime(entry_id).signals)
     await control.async_setup(hass)
-    history.async_setup(hass)
+    history.async_setup(hass, lambda entry_id: runtime(entry_id).history)
     return True
 
 
 async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
     """Set a meter up without waiting for it: it may be away for weeks."""
-    await deleted.async_carry_on(hass, entry)
+    await deleted_meters.async_carry_on(hass, entry)
     await control.async_install_blueprints(hass)
     keys = await async_get_keystore(hass)
     if entry.data[CONF_IDENTITY] not in keys.identities:
         raise ConfigEntryAuthFailed(translation_domain=DOMAIN, translation_key="key_missing")
-    catalog = Catalog(hass, entry)
-    await catalog.async_load()
-    entry.async_on_unload(catalog.async_save)
+    known = KnownChannels(hass, entry)
+    await known.async_load()
+    entry.async_on_unload(known.async_save)
 
     power_interval = entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL)
-    link = MeterLink(hass, entry, keys, catalog, max_age(power_interval))
-    entry.async_on_unload(link.async_close)
+    supervisor = Supervisor(hass, entry, keys, known, max_age(power_interval))
+    entry.async_on_unload(supervisor.async_close)
 
     async def on_stop(_: Event) -> None:
-        await link.async_close()
+        await supervisor.async_close()
 
     entry.async_on_unload(hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, on_stop))
 
-    guard = registers.Registers(hass, entry)
-    await guard.async_load()
-
-    def coordinator(cadence: Cadence, interval: float) -> ReadingCoordinator:
-        return ReadingCoordinator(hass, entry, link, catalog, guard.accept, cadence, interval)
-
-    signals = SignalCoordinator(hass, entry, link)
+    readings = Readings(hass, entry, supervisor, known, power_interval)
+    await readings.registers.async_load()
+    signals = SignalCoordinator(hass, entry, supervisor)
     await signals.async_load()
+    past = history.HistoryManager(hass, entry, supervisor, readings.totals, readings.registers)
 
-    entry.runtime_data = runtime = Runtime(
-        link=link,
-        catalog=catalog,
-        power=coordinator(Cadence.POWER, power_interval),
-        totals=coordinator(Cadence.TOTALS, TOTALS_INTERVAL),
-        details=coordinator(Cadence.DETAILS, DETAILS_INTERVAL),
-        registers=guard,
-        history=history.History(hass, entry),
-        signals=signals,
-    )
-    await async_setup_platforms(hass, entry)
+    entry.runtime_data = Runtime(supervisor, readings, past, signals)
+    await _async_setup_platforms(hass, entry)
 
-    Problems(hass, entry).async_start()
-    await runtime.history.async_start()
+    await past.async_start()
     history.async_keep_costs(hass, entry)
-    bridge.async_watch(hass, entry)
-    for job in (link.async_run(), *(each.async_run() for each in runtime.coordinators)):
+    async_monitor_connection(hass, entry, supervisor)
+    async_monitor_readings(hass, entry, supervisor, readings)
+    async_monitor_history(hass, entry, past)
+    async_monitor_signals(hass, entry, signals)
+    mqtt_repair.async_monitor_bridge(hass, entry, supervisor)
+    polls = (each.async_run() for each in readings.coordinators)
+    for job in (supervisor.async_run(), *polls, signals.async_run()):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
-    entry.async_create_background_task(hass, signals.async_run(), signals.name)
     return True
+
+
+async def _async_setup_platforms(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
+    """Set up the platforms that are needed. Loading the calendar puts it in the sidebar."""
+    runtime = entry.runtime_data
+
+    async def forward(*platforms: Platform) -> None:
+        await hass.config_entries.async_forward_entry_setups(entry, platforms)
+        runtime.platforms += platforms
+
+    has_calendar = "demand_response" in runtime.signals.offered
+    await forward(*_PLATFORMS, *[Platform.CALENDAR] * has_calendar)
+
+    @callback
+    def check() -> None:
+        nonlocal has_calendar
+        if not has_calendar and "demand_response" in runtime.signals.offered:
+            has_calendar = True
+            entry.async_create_background_task(hass, forward(Platform.CALENDAR), "calendar")
+
+    entry.async_on_unload(runtime.signals.async_add_listener(check))
 
 
 async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
@@ -103,21 +121,21 @@ async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bo
 
 async def async_remove_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
     """Delete what was stored about a meter. Its certificate and its statistics stay."""
-    await deleted.async_remember(hass, entry)
-    for each in Kept:
+    await deleted_meters.async_remember(hass, entry)
+    for each in EntryStore:
         await each.store(hass, entry).async_remove()
-    bridge.async_remove_entry(hass, entry)
+    async_withdraw(hass, entry, mqtt_repair.ISSUE)
 
 
 async def async_remove_config_entry_device(
     hass: HomeAssistant, entry: MeterConfigEntry, device: DeviceEntry
 ) -> bool:
     """Let the user delete the device of a point that the meter no longer has."""
-    if not hasattr(entry, "runtime_data") or not (survey := entry.runtime_data.link.survey):
+    if not hasattr(entry, "runtime_data") or not (survey := entry.runtime_data.supervisor.survey):
         return False
-    catalog = entry.runtime_data.catalog
-    for point in catalog.points.keys() - survey.points.keys() - {""}:
+    known = entry.runtime_data.readings.known
+    for point in known.points.keys() - survey.points.keys() - {""}:
         if device_identifier(entry, point) in device.identifiers:
-            catalog.async_forget(point)
+            known.async_forget(point)
             return True
     return False

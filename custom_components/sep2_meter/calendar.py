@@ -31,7 +31,7 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the calendar once the server has a demand response program."""
-    make = partial(DemandResponseCalendar, entry, "demand_response_events")
+    make = partial(DemandResponseCalendar, entry.runtime_data.signals, "demand_response_events")
     entry.runtime_data.signals.async_add_when_offered(add, {"demand_response": make})
 
 

@@ -122,7 +122,7 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
         takers = takers or [entry for entry in entries if is_looking(entry)]
         for entry in takers:
             if entry.state is ConfigEntryState.LOADED:
-                entry.runtime_data.link.route.async_heard(heard)
+                entry.runtime_data.supervisor.route.async_heard(heard)
         if takers or await async_entry_at(self.hass, heard.address):
             return self.async_abort(reason="already_configured")
         await self.async_set_unique_id(heard.sfdi or heard.name)

@@ -39,17 +39,17 @@ async def async_get_config_entry_diagnostics(
     report: dict[str, Any] = {"data": dict(entry.data), "options": dict(entry.options)}
     if hasattr(entry, "runtime_data"):
         runtime = entry.runtime_data
-        link, survey = runtime.link, runtime.link.survey
+        supervisor, survey = runtime.supervisor, runtime.supervisor.survey
         signals = runtime.signals.client.diagnostics()
         report |= {
-            "certificate_expires": link.route.identity.expires,
+            "certificate_expires": supervisor.route.identity.expires,
             "link": {
-                "connected": link.connected,
-                "failures": link.health.failures,
-                "cause": link.health.cause and _scrubbed(str(link.health.cause)),
-                "requests": link.meter.connection.requests,
-                "connections": link.meter.connection.opened,
-                "clock_offset": link.meter.clock_offset,
+                "connected": supervisor.connected,
+                "failures": supervisor.health.failures,
+                "cause": supervisor.health.cause and _scrubbed(str(supervisor.health.cause)),
+                "requests": supervisor.meter.connection.requests,
+                "connections": supervisor.meter.connection.opened,
+                "clock_offset": supervisor.meter.clock_offset,
             },
             "survey": survey
             and {
@@ -59,8 +59,8 @@ async def async_get_config_entry_diagnostics(
                 "channels": {key: channel.unit for key, channel in survey.channels.items()},
                 "intervals": list(survey.intervals),
             },
-            "readings": {each.cadence: _readings(each) for each in runtime.coordinators},
-            "registers": runtime.registers.diagnostics(),
+            "readings": {each.cadence: _readings(each) for each in runtime.readings.coordinators},
+            "registers": runtime.readings.registers.diagnostics(),
             "history": runtime.history.diagnostics(),
             "signals": signals | {"errors": [_scrubbed(each) for each in signals["errors"]]},
         }

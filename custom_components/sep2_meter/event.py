@@ -22,7 +22,7 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the entity once the server has a messaging program."""
-    make = partial(MessageEvent, entry, "message")
+    make = partial(MessageEvent, entry.runtime_data.signals, "message")
     entry.runtime_data.signals.async_add_when_offered(add, {"messaging": make})
 
 

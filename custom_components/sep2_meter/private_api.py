@@ -1,7 +1,7 @@
 """Lets a feature that needs a private interface of Home Assistant fail alone.
 
 | Feature    | The one file that touches the interface |
-| history    | `history/table`                         |
+| history    | `history/recorder`                      |
 | costs      | `history/dashboard`                     |
 | blueprints | `control/installer`                     |
 

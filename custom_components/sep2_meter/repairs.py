@@ -1,70 +1,10 @@
-"""The repairs that the user can carry out with a click."""
+"""Gives each fixable repair its dialog."""
 
-from abc import ABC, abstractmethod
-from typing import Any
-
-from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlow, RepairsFlowResult
+from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlow
 from homeassistant.core import HomeAssistant
-from homeassistant.exceptions import HomeAssistantError
-from homeassistant.helpers import issue_registry as ir
 
-from . import sep2
-from .connection.keystore import async_get_keystore
-from .connection.probe import is_taken
-from .const import DOMAIN
-from .flows.changes import async_replace_meter, async_use_identity
-from .issues import mqtt_repair as bridge
-from .runtime import MeterConfigEntry
-
-
-class _EntryRepairFlow(RepairsFlow, ABC):
-    """Shows the issue's text, and acts once the user confirms."""
-
-    def __init__(self, entry: MeterConfigEntry) -> None:
-        self._entry = entry
-
-    async def async_step_init(self, _: dict[str, Any] | None = None) -> RepairsFlowResult:
-        return await self.async_step_confirm()
-
-    async def async_step_confirm(self, answer: dict[str, Any] | None = None) -> RepairsFlowResult:
-        issue = ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id)
-        if issue is None:
-            return self.async_abort(reason="solved")
-        if answer is None:
-            return self.async_show_form(
-                step_id="confirm", description_placeholders=issue.translation_placeholders
-            )
-        return await self._async_confirmed()
-
-    @abstractmethod
-    async def _async_confirmed(self) -> RepairsFlowResult: ...
-
-
-class ReplacedMeterFlow(_EntryRepairFlow):
-    """The user says that the other device at the address is their new meter."""
-
-    async def _async_confirmed(self) -> RepairsFlowResult:
-        meter_lfdi = str((self.data or {})["meter_lfdi"])
-        if is_taken(self.hass, meter_lfdi, self._entry):
-            return self.async_abort(reason="already_configured")
-        await async_replace_meter(self.hass, self._entry, meter_lfdi)
-        return self.async_create_entry(data={})
-
-
-class RenewalFlow(_EntryRepairFlow):
-    """Makes the next certificate, and shows its LFDI."""
-
-    async def _async_confirmed(self) -> RepairsFlowResult:
-        keys, identity = await async_get_keystore(self.hass), sep2.Identity.generate()
-        try:
-            await keys.async_add(identity)
-        except HomeAssistantError:
-            return self.async_abort(reason="not_saved")
-        async_use_identity(self.hass, self._entry, keys, identity)
-        # Finishing would announce that it is repaired, which it isn't until the meter accepts.
-        return self.async_abort(
-            reason="renewal_started", description_placeholders={"lfdi": identity.lfdi}
-        )
+from .flows.repairs import RenewalFlow, ReplacedMeterFlow
+from .issues import mqtt_repair
 
 
 async def async_create_fix_flow(
@@ -74,8 +14,13 @@ async def async_create_fix_flow(
     entry = hass.config_entries.async_get_entry(str((data or {}).get("entry_id")))
     if entry is None:
         return ConfirmRepairFlow()
-    if issue_id.startswith(bridge.ISSUE):
-        return bridge.TakeOverFlow(entry)
+    if issue_id.startswith(mqtt_repair.ISSUE):
+        return mqtt_repair.TakeOverFlow(
+            entry,
+            lambda: (
+                entry.runtime_data.supervisor.survey if hasattr(entry, "runtime_data") else None
+            ),
+        )
     if issue_id.startswith("other_device_"):
         return ReplacedMeterFlow(entry)
     return RenewalFlow(entry)

@@ -5,12 +5,9 @@ from dataclasses import dataclass, field
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
 
-from . import sep2
-from .connection.supervisor import MeterLink
-from .history import History
-from .readings.coordinator import Cadence, ReadingCoordinator
-from .readings.known_channels import Catalog
-from .readings.totals import Registers
+from .connection.supervisor import Supervisor
+from .history import HistoryManager
+from .readings import Readings
 from .signals.coordinator import SignalCoordinator
 
 type MeterConfigEntry = ConfigEntry[Runtime]
@@ -20,22 +17,9 @@ type MeterConfigEntry = ConfigEntry[Runtime]
 class Runtime:
     """The parts of one meter's entry."""
 
-    link: MeterLink
-    catalog: Catalog
-    power: ReadingCoordinator
-    totals: ReadingCoordinator
-    details: ReadingCoordinator
-    registers: Registers
-    history: History
+    supervisor: Supervisor
+    readings: Readings
+    history: HistoryManager
     signals: SignalCoordinator
     platforms: list[Platform] = field(default_factory=list)
     """Those that are set up."""
-
-    @property
-    def coordinators(self) -> tuple[ReadingCoordinator, ...]:
-        """One for each cadence."""
-        return self.power, self.totals, self.details
-
-    def coordinator_of(self, channel: sep2.Channel) -> ReadingCoordinator:
-        """The coordinator that reads a channel."""
-        return next(each for each in self.coordinators if each.cadence is Cadence.of(channel))

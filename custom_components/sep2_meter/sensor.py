@@ -1,19 +1,12 @@
-"""Sensors: the meter's readings, and the certificate."""
+"""Adds each feature's sensors."""
 
-from datetime import datetime
-
-from homeassistant.components.sensor import SensorDeviceClass, SensorEntity
-from homeassistant.const import EntityCategory
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
-from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
-from . import control, sep2
-from .entity import LinkEntity, MeterEntity, as_state
+from .connection.entities import ExpirySensor, LfdiSensor
 from .history.sensor import async_setup_sensors as async_setup_history_sensors
-from .ids import async_sensor_keys
-from .readings.coordinator import ReadingCoordinator, Sample
-from .readings.descriptions import describe
+from .readings.power_sensors import async_setup_power_sensors
+from .readings.sensor import async_setup_reading_sensors
 from .runtime import MeterConfigEntry
 from .signals.sensors import async_setup_sensors as async_setup_signal_sensors
 
@@ -24,76 +17,15 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the known sensors, and others when they first have a value."""
-    add([ExpirySensor(entry, "certificate_expiry"), LfdiSensor(entry, "certificate_lfdi")])
-    async_setup_signal_sensors(entry, add)
-    control.async_setup_sensors(entry, add)
-
-    @callback
-    def add_channel(channel: sep2.Channel) -> None:
-        keys = async_sensor_keys(hass, entry, channel.key)
-        add([ReadingSensor(entry, channel, key) for key in keys])
-
-    entry.async_on_unload(entry.runtime_data.catalog.async_subscribe(add_channel))
-    async_setup_history_sensors(entry, add)
-
-
-class ReadingSensor(CoordinatorEntity[ReadingCoordinator], MeterEntity, SensorEntity):
-    """One channel of the meter."""
-
-    def __init__(self, entry: MeterConfigEntry, channel: sep2.Channel, key: str) -> None:
-        runtime = entry.runtime_data
-        CoordinatorEntity.__init__(self, runtime.coordinator_of(channel), channel.key)
-        MeterEntity.__init__(self, entry, key, channel.point)
-        self.entity_description = describe(channel, runtime.catalog.points[channel.point].service)
-        self._key = channel.key
-        self._written: tuple[Sample | None, bool] | None = None
-
-    async def async_added_to_hass(self) -> None:
-        """Note the state that is about to be written."""
-        await super().async_added_to_hass()
-        self._written = self._shown
-
-    @property
-    def available(self) -> bool:
-        """Whether the meter has lately answered for this channel."""
-        return self._key in self.coordinator.data or self._key in self.coordinator.blank
-
-    @property
-    def native_value(self) -> float | None:
-        """The live value, if there is one."""
-        sample = self.coordinator.data.get(self._key)
-        return as_state(sample.value) if sample else None
-
-    @property
-    def _shown(self) -> tuple[Sample | None, bool]:
-        return self.coordinator.data.get(self._key), self.available
-
-    @callback
-    def _handle_coordinator_update(self) -> None:
-        # Controllers take `last_reported` for the time of the reading, so nothing else may write.
-        if (shown := self._shown) != self._written:
-            self._written = shown
-            self.async_write_ha_state()
-
-
-class ExpirySensor(LinkEntity, SensorEntity):
-    """When the certificate in use expires."""
-
-    _attr_device_class = SensorDeviceClass.TIMESTAMP
-    _attr_entity_category = EntityCategory.DIAGNOSTIC
-
-    @property
-    def native_value(self) -> datetime:
-        """The end of its validity."""
-        return self.link.route.identity.expires
-
-
-class LfdiSensor(LinkEntity, SensorEntity):
-    """The LFDI by which the utility knows the certificate in use."""
-
-    _attr_entity_category = EntityCategory.DIAGNOSTIC
-
-    @property
-    def native_value(self) -> str:
-        """40 hex digits."""
-        return self.link.route.identity.lfdi
+    runtime = entry.runtime_data
+    supervisor, readings = runtime.supervisor, runtime.readings
+    add(
+        [
+            ExpirySensor(entry, supervisor, "certificate_expiry"),
+            LfdiSensor(entry, supervisor, "certificate_lfdi"),
+        ]
+    )
+    async_setup_signal_sensors(runtime.signals, add)
+    async_setup_power_sensors(readings.power, readings.known, add)
+    async_setup_reading_sensors(entry, readings, add)
+    async_setup_history_sensors(entry, runtime.history, add)

@@ -10,7 +10,7 @@ from homeassistant.helpers.storage import Store
 from .const import DOMAIN
 
 
-class Kept(StrEnum):
+class EntryStore(StrEnum):
     """What each file holds."""
 
     CATALOG = "catalog"

@@ -105,7 +105,7 @@ async def test_one_forbidden_resource_is_no_refusal(hass, sim, clock):
 
     await clock.run(1200)
     assert (sum(map(is_power, sim.requests)), repairs(hass)) == (240, {})
-    assert entry.runtime_data.link.health.failures == 0
+    assert entry.runtime_data.supervisor.health.failures == 0
 
 
 # A new certificate

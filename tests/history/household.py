@@ -116,7 +116,7 @@ class Household:
             await self.hass.async_stop(force=True)
             # The loop outlives this Home Assistant, so its timers don't end with a process.
             for entry in self.hass.config_entries.async_loaded_entries(DOMAIN):
-                for coordinator in entry.runtime_data.coordinators:
+                for coordinator in entry.runtime_data.readings.coordinators:
                     await coordinator.async_shutdown()
             await self._running.aclose()
             self.hass = None

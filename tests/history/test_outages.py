@@ -201,7 +201,7 @@ async def test_a_random_life(home, clock, sim, seed):
                 sim.faults.status(503, after=rng.randint(0, 9), times=rng.randint(1, 3))
             case "renumber":
                 sim.restart_agent_before(path="*/rs/*", after=rng.randint(0, 3))
-            case "action" if home.entry.runtime_data.link.survey:
+            case "action" if home.entry.runtime_data.supervisor.survey:
                 await home.fill(start=dt_util.utc_from_timestamp(time.time() - seconds))
             case "adjust":
                 hour, amount = first - 1, rng.randint(1, 5000)

@@ -56,7 +56,7 @@ async def test_the_supply_among_look_alikes(hass, sim, clock, entry):
     assert state(hass, entry, "power").state == "2439"
     assert watt_hours(hass, entry) == pytest.approx(sim.imported.value, abs=45)
     assert watt_hours(hass, entry, "energy_export") == 3_000_000
-    assert entry.runtime_data.link.survey.complete
+    assert entry.runtime_data.supervisor.survey.complete
     sim.requests.clear()
     await clock.run(1900)
     assert Counter(each.path for each in sim.requests)["/upt"] == 2
@@ -68,7 +68,7 @@ async def test_the_supply_among_look_alikes(hass, sim, clock, entry):
 async def test_twins_get_the_right_tiers_and_totals(sim, entry, tiers):
     for name in ("energy_import", "tou_import"):
         sim.table.reading(name).type["numberOfTouTiers"] = tiers
-    meter = sep2.Meter(entry.runtime_data.link.meter.connection)
+    meter = sep2.Meter(entry.runtime_data.supervisor.meter.connection)
     channels = (await meter.survey()).channels
     keys = ("energy_import", "energy_import_tier_1", "energy_import_tier_3")
     total, first, third = (await meter.read(channels[key] for key in keys)).values()
@@ -82,7 +82,7 @@ async def test_an_empty_point_that_gains_readings(hass, sim, clock, status):
     sim.table.points.append(gas)
     fault = sim.faults.status(204, path="/upt/0/mr", times=None if status == 204 else 0)
     entry = await add_meter(hass, sim)
-    assert entry.runtime_data.link.survey.complete
+    assert entry.runtime_data.supervisor.survey.complete
     fault.clear()
     gas.readings = RICH.points[1].readings
     await clock.run(1000)
@@ -279,7 +279,7 @@ async def test_a_type_that_cannot_be_read_again(sim, clock, watch):
 
 
 async def test_the_type_of_a_series_can_be_confirmed(sim, entry):
-    link = entry.runtime_data.link
+    link = entry.runtime_data.supervisor
     href = link.survey.intervals["energy_import"].href
     sim.table.reading("intervals_import").type["powerOfTenMultiplier"] = -1
     sim.reboot()

@@ -216,7 +216,7 @@ async def test_a_value_is_never_shown_in_an_old_unit(hass, sim, clock):
     sim.table.reading("Frequency").type["uom"] = 122
     sim.update_firmware("9")
     await clock.run(60)
-    assert entry.runtime_data.catalog.channels["flow"].unit == "ft³/h"
+    assert entry.runtime_data.readings.known.channels["flow"].unit == "ft³/h"
     assert shown(hass, entry, "flow")[:3] == ("600", "ft³/h", None)
 
 

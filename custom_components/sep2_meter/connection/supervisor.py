@@ -43,7 +43,7 @@ class KnownReadings(Protocol):
         """Take in a new survey."""
 
 
-class MeterLink(sep2.SessionOwner):
+class Supervisor(sep2.SessionOwner):
     """Owns the session. Others may send requests through `meter` while it is `healthy`."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""What controllers need: blueprints, the peak guard's memory, and sensors made from power."""
+"""What controllers need: blueprints, and the peak guard's memory."""
 
 from contextlib import suppress
 
@@ -8,10 +8,9 @@ from homeassistant.util.hass_dict import HassKey
 
 from ..const import DOMAIN
 from ..private_api import Feature, InterfaceError, isolated
-from .sensor import async_setup_sensors
 from .shed_loads import async_setup_shed_loads
 
-__all__ = ["async_install_blueprints", "async_setup", "async_setup_sensors"]
+__all__ = ["async_install_blueprints", "async_setup"]
 
 _INSTALLED: HassKey[bool] = HassKey(f"{DOMAIN}_blueprints")
 

@@ -107,7 +107,7 @@ async def _async_hosts(address: sep2.Address) -> set[str]:
 async def async_trial(endpoint: sep2.Endpoint, entry: MeterConfigEntry | None) -> Probe:
     """Probe. A running entry lets go meanwhile, since a meter can have two addresses."""
     if entry and entry.state is ConfigEntryState.LOADED:
-        return await entry.runtime_data.link.route.async_probe(endpoint)
+        return await entry.runtime_data.supervisor.route.async_probe(endpoint)
     return await async_probe(endpoint)
 
 

@@ -27,7 +27,7 @@ def async_use_identity(
         changes = {CONF_IDENTITY: identity.lfdi, CONF_NEXT_IDENTITY: None, CONF_ENROLLED: False}
     hass.config_entries.async_update_entry(entry, data={**entry.data, **changes})
     if renewal and entry.state is ConfigEntryState.LOADED:
-        entry.runtime_data.link.async_renew_now()
+        entry.runtime_data.supervisor.async_renew_now()
     else:
         hass.config_entries.async_schedule_reload(entry.entry_id)
 

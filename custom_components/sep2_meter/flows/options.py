@@ -27,13 +27,15 @@ class MeterOptionsFlow(OptionsFlowWithReload):
 
     async def async_step_init(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Show and store the options."""
-        options = self.config_entry.options
+        entry = self.config_entry
+        options = entry.options
         if answer is not None:
             return self.async_create_entry(data={**options, **answer})
+        offered = entry.runtime_data.signals.offered if hasattr(entry, "runtime_data") else ()
         fields: list[tuple[str, Any, Any]] = [
             (CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL, _SECONDS),
             (CONF_HISTORY, True, selector.BooleanSelector()),
-            *signal_options(self.config_entry),
+            *signal_options(entry, offered),
         ]
         schema = {
             probatio.Required(key, default=options.get(key, default)): kind

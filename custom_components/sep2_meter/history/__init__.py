@@ -2,12 +2,12 @@
 
 from .action import async_setup
 from .handover import async_hand_over
-from .manager import CONF_HISTORY, History
+from .manager import CONF_HISTORY, HistoryManager
 from .prices import async_keep_costs, async_may_be_on_dashboard
 
 __all__ = [
     "CONF_HISTORY",
-    "History",
+    "HistoryManager",
     "async_hand_over",
     "async_keep_costs",
     "async_may_be_on_dashboard",

@@ -1,14 +1,15 @@
 """The action that compares a period with the meter's history."""
 
+from collections.abc import Callable
 from datetime import datetime
-from typing import TYPE_CHECKING
+from functools import partial
 
 import probatio
 from homeassistant.const import ATTR_CONFIG_ENTRY_ID
 from homeassistant.core import HomeAssistant, ServiceCall, callback
 from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.service import async_get_config_entry, async_register_admin_service
+from homeassistant.helpers.service import async_register_admin_service
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
@@ -16,9 +17,7 @@ from ..private_api import Feature, async_has_stopped
 from ..sep2.history import HOUR, hours_of
 from .hour_status import Ledger
 from .jobs import RECORDER
-
-if TYPE_CHECKING:
-    from ..runtime import MeterConfigEntry
+from .manager import HistoryManager
 
 _SCHEMA = probatio.Schema(
     {
@@ -30,15 +29,13 @@ _SCHEMA = probatio.Schema(
 
 
 @callback
-def async_setup(hass: HomeAssistant) -> None:
-    """Register the action."""
-    async_register_admin_service(hass, DOMAIN, "fill_history", _fill, _SCHEMA)
+def async_setup(hass: HomeAssistant, history_of: Callable[[str], HistoryManager]) -> None:
+    """Register the action. `history_of` takes an entry's id."""
+    async_register_admin_service(hass, DOMAIN, "fill_history", partial(_fill, history_of), _SCHEMA)
 
 
-async def _fill(call: ServiceCall) -> None:
-    entry: MeterConfigEntry = async_get_config_entry(
-        call.hass, DOMAIN, call.data[ATTR_CONFIG_ENTRY_ID]
-    )
+async def _fill(history_of: Callable[[str], HistoryManager], call: ServiceCall) -> None:
+    history = history_of(call.data[ATTR_CONFIG_ENTRY_ID])
     now = int(dt_util.utcnow().timestamp())
     start, end = _seconds(call.data.get("start"), 0), _seconds(call.data.get("end"), now)
     if start >= min(end, now):
@@ -49,9 +46,8 @@ async def _fill(call: ServiceCall) -> None:
         raise _refusal("history_no_recorder")
     if async_has_stopped(call.hass, Feature.HISTORY):
         raise _refusal("history_stopped")
-    if entry.runtime_data.link.survey is None:
+    if not history.in_contact:
         raise _refusal("history_no_contact")
-    history = entry.runtime_data.history
     if not history.has_intervals:
         raise _refusal("history_no_intervals")
     if not history.possible:

@@ -9,7 +9,7 @@ from homeassistant.core import HomeAssistant
 
 from ..private_api import InterfaceError
 from ..sep2.history import HOUR
-from ..storage import Kept
+from ..storage import EntryStore
 from .hour_status import Ledger
 from .jobs import RECORDER, async_in_recorder
 from .manager import KEYS
@@ -30,7 +30,7 @@ async def async_hand_over(
     costs = await async_switch_dashboard(hass, old, new) if old else None
     if key not in KEYS or RECORDER not in hass.config.components:
         return
-    store = Kept.HISTORY.store(hass, entry)
+    store = EntryStore.HISTORY.store(hass, entry)
     stored = await store.async_load() or {}
     data = stored.pop(key, None)
     try:

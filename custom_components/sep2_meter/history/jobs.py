@@ -17,7 +17,7 @@ RECORDER = "recorder"
 async def async_in_recorder[T](hass: HomeAssistant, work: Callable[[Database], T]) -> T:
     """Run as one job, once the recorder is ready. An InterfaceError has been reported."""
     with isolated(hass, Feature.HISTORY):
-        table = await async_import_module(hass, f"{__package__}.table")
+        table = await async_import_module(hass, f"{__package__}.recorder")
     with reported(hass, Feature.HISTORY):
         result: T = await table.async_in_recorder(hass, work)
     return result

@@ -1,25 +1,25 @@
 """Keeps a meter's two energy series right, reading the meter only while it is well."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import EVENT_RECORDER_5MIN_STATISTICS_GENERATED
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 
 from .. import sep2
+from ..connection.supervisor import Supervisor
 from ..const import DOMAIN, LOGGER
 from ..private_api import Feature, InterfaceError, async_has_stopped
+from ..readings.coordinator import ReadingCoordinator
+from ..readings.totals import Registers
+from ..sep2 import IntervalSource
 from ..sep2.history import IntervalReader, RenumberedError
-from ..storage import Kept
+from ..storage import EntryStore
 from .jobs import RECORDER, async_wait_for_recorder
-from .misfits import async_report_misfits
 from .series import Series
-
-if TYPE_CHECKING:
-    from ..runtime import MeterConfigEntry
 
 CONF_HISTORY = "history"
 KEYS = ("energy_import", "energy_export")
@@ -28,15 +28,22 @@ _RESUME_SECONDS = 2
 _FAILURES_OF_AN_OUTAGE = 4
 
 
-class History:
+class HistoryManager:
     """Fills the statistics of one meter's energy sensors."""
 
-    _reader: IntervalReader
-
-    def __init__(self, hass: HomeAssistant, entry: MeterConfigEntry) -> None:
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        supervisor: Supervisor,
+        totals: ReadingCoordinator,
+        registers: Registers,
+    ) -> None:
         self._hass, self._entry = hass, entry
+        self._supervisor, self._totals, self._registers = supervisor, totals, registers
+        self._reader = IntervalReader(supervisor.meter, self._may_ask)
         self._enabled: bool = entry.options.get(CONF_HISTORY, True)
-        self._store = Kept.HISTORY.store(hass, entry)
+        self._store = EntryStore.HISTORY.store(hass, entry)
         self._series: list[Series] = []
         self._listeners: list[CALLBACK_TYPE] = []
         self._wake = asyncio.Event()
@@ -46,16 +53,23 @@ class History:
     async def async_start(self) -> None:
         """Begin to watch the sensors. It waits for neither the meter nor the recorder."""
         hass, entry = self._hass, self._entry
-        self._reader = IntervalReader(entry.runtime_data.link.meter, self._may_ask)
         if RECORDER not in hass.config.components:
             return
         stored = await self._store.async_load() or {}
         for key in KEYS:
-            self._series.append(Series(hass, entry, key, stored.get(key), enabled=self._enabled))
-            entry.async_on_unload(partial(async_report_misfits, hass, entry, key, []))
+            self._series.append(
+                Series(
+                    self._supervisor,
+                    self._totals,
+                    self._registers,
+                    key,
+                    stored.get(key),
+                    enabled=self._enabled,
+                )
+            )
         for stop in (
-            entry.runtime_data.totals.async_add_listener(self._polled),
-            entry.runtime_data.link.async_add_listener(self._link_changed),
+            self._totals.async_add_listener(self._polled),
+            self._supervisor.async_add_listener(self._supervisor_changed),
             hass.bus.async_listen(EVENT_RECORDER_5MIN_STATISTICS_GENERATED, self._compiled),
         ):
             entry.async_on_unload(stop)
@@ -65,6 +79,16 @@ class History:
     def has_intervals(self) -> bool:
         """Whether the meter keeps the past of either sensor."""
         return any(series.has_intervals for series in self._series)
+
+    @property
+    def in_contact(self) -> bool:
+        """Whether the meter has been surveyed."""
+        return self._supervisor.survey is not None
+
+    @property
+    def misfits(self) -> dict[str, Sequence[IntervalSource]]:
+        """The series that were tried for each register that none of them fits."""
+        return {each.key: found for each in self._series if (found := each.fetcher.choice.misfits)}
 
     @property
     def possible(self) -> bool:
@@ -129,15 +153,15 @@ class History:
         self._wake.set()
 
     @callback
-    def _link_changed(self) -> None:
-        link, now = self._entry.runtime_data.link, self._hass.loop.time()
-        if link.health.failures >= _FAILURES_OF_AN_OUTAGE:
+    def _supervisor_changed(self) -> None:
+        supervisor, now = self._supervisor, self._hass.loop.time()
+        if supervisor.health.failures >= _FAILURES_OF_AN_OUTAGE:
             self._reader.pace.outage(now)
-        elif self._was_healthy and not link.healthy:
+        elif self._was_healthy and not supervisor.healthy:
             self._reader.pace.hiccup(now)
-        self._was_healthy = link.healthy
+        self._was_healthy = supervisor.healthy
         self._notify()
-        if link.healthy:
+        if supervisor.healthy:
             self._wake.set()
 
     def _notify(self) -> None:
@@ -175,15 +199,15 @@ class History:
     async def _async_idle(self) -> None:
         """Wait for news, for the end of a rest, or for the meter to get over a hiccup."""
         resume = self._reader.pace.rest_until if self.paused else None
-        if self._interrupted and self._entry.runtime_data.link.healthy and not self.paused:
+        if self._interrupted and self._supervisor.healthy and not self.paused:
             resume = self._hass.loop.time() + _RESUME_SECONDS
         with suppress(TimeoutError):
             async with asyncio.timeout_at(resume):
                 await self._wake.wait()
 
     def _may_ask(self) -> bool:
-        link = self._entry.runtime_data.link
-        return link.healthy and not link.health.failures and not self.paused
+        supervisor = self._supervisor
+        return supervisor.healthy and not supervisor.health.failures and not self.paused
 
     async def _async_step(self, series: Series) -> bool:
         await self._async_reconcile(series)
@@ -194,7 +218,7 @@ class History:
             if not await series.async_read(self._reader):
                 return False
         except sep2.ChangedError as err:
-            self._entry.runtime_data.link.async_changed(err)
+            self._supervisor.async_changed(err)
             return False
         except RenumberedError as err:
             self._reader.pace.rest(self._hass.loop.time(), str(err))
@@ -212,7 +236,6 @@ class History:
     async def _async_reconcile(self, series: Series) -> None:
         await series.async_reconcile()
         series.weigh()
-        async_report_misfits(self._hass, self._entry, series.key, series.fetcher.choice.misfits)
         await self._async_save()
 
     async def _async_save(self) -> None:

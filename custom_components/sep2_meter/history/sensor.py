@@ -1,31 +1,30 @@
 """The sensor that shows how much of the meter's history has been read."""
 
-from typing import TYPE_CHECKING
-
 from homeassistant.components.sensor import SensorEntity
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import PERCENTAGE, EntityCategory
 from homeassistant.core import callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from ..entity import MeterEntity
-
-if TYPE_CHECKING:
-    from ..runtime import MeterConfigEntry
+from .manager import HistoryManager
 
 _KEY = "history_progress"
 
 
 @callback
-def async_setup_sensors(entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback) -> None:
+def async_setup_sensors(
+    entry: ConfigEntry, history: HistoryManager, add: AddConfigEntryEntitiesCallback
+) -> None:
     """Add the sensor once the meter proves to have a history."""
-    history, added = entry.runtime_data.history, False
+    added = False
 
     @callback
     def check() -> None:
         nonlocal added
         if history.possible and not added:
             added = True
-            add([ProgressSensor(entry)])
+            add([ProgressSensor(entry, history)])
 
     entry.async_on_unload(history.async_add_listener(check))
 
@@ -37,9 +36,9 @@ class ProgressSensor(MeterEntity, SensorEntity):
     _attr_native_unit_of_measurement = PERCENTAGE
     _attr_translation_key = _KEY
 
-    def __init__(self, entry: MeterConfigEntry) -> None:
+    def __init__(self, entry: ConfigEntry, history: HistoryManager) -> None:
         super().__init__(entry, _KEY)
-        self._history = entry.runtime_data.history
+        self._history = history
 
     async def async_added_to_hass(self) -> None:
         """Follow the history."""

@@ -4,24 +4,23 @@ import time
 from collections.abc import Mapping
 from copy import deepcopy
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from homeassistant.components.recorder import is_entity_recorded
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import callback
 
+from ..connection.supervisor import Supervisor
 from ..const import TOTALS_INTERVAL
 from ..ids import async_sensor_id
-from ..readings.coordinator import Sample
+from ..readings.coordinator import ReadingCoordinator, Sample
+from ..readings.totals import Registers
 from ..sep2.history import HOUR, IntervalReader, hours_of
 from .fetcher import Fetcher, sources_of
 from .hour_status import Ledger
 from .jobs import async_in_recorder
 from .prices import async_find_price
 from .reconcile import Facts, reconcile
-
-if TYPE_CHECKING:
-    from ..runtime import MeterConfigEntry
 
 _FRESH_SECONDS = TOTALS_INTERVAL + 5
 
@@ -31,14 +30,16 @@ class Series:
 
     def __init__(
         self,
-        hass: HomeAssistant,
-        entry: MeterConfigEntry,
+        supervisor: Supervisor,
+        totals: ReadingCoordinator,
+        registers: Registers,
         key: str,
         stored: Mapping[str, Any] | None,
         *,
         enabled: bool,
     ) -> None:
-        self._hass, self._entry, self._enabled = hass, entry, enabled
+        self._hass, self._entry, self._enabled = totals.hass, totals.config_entry, enabled
+        self._supervisor, self._totals, self._registers = supervisor, totals, registers
         self.key = key
         self.ledger = Ledger.from_dict(dict(stored)) if stored else None
         self.fetcher = Fetcher(key, (stored or {}).get("series", {}))
@@ -59,7 +60,7 @@ class Series:
     @property
     def has_intervals(self) -> bool:
         """Whether the meter keeps this register's past, by the hour or finer."""
-        survey = self._entry.runtime_data.link.survey
+        survey = self._supervisor.survey
         return survey is not None and bool(sources_of(survey, self.key))
 
     @property
@@ -86,13 +87,12 @@ class Series:
     @callback
     def observe(self) -> bool:
         """Note a poll of the totals. True means that the sensor has just come back."""
-        runtime = self._entry.runtime_data
-        before, self._sample = self._sample, runtime.totals.data.get(self.key)
+        before, self._sample = self._sample, self._totals.data.get(self.key)
         if self._sample is None or self._sample is before:
             return False
         now = time.time()
         boundary = int(now // HOUR) + 1
-        is_true, seams = runtime.registers.is_true(self.key), runtime.registers.seams(self.key)
+        is_true, seams = self._registers.is_true(self.key), self._registers.seams(self.key)
         if boundary * HOUR - now <= _FRESH_SECONDS and is_true:
             self._witnessed.add(boundary)
         if is_true and seams == self._seams:
@@ -118,9 +118,9 @@ class Series:
         news = self._requests or ledger is None or ledger.closed != now // HOUR
         if not (news or (ledger and (ledger.asked or (price and ledger.unpriced)))):
             return
-        runtime, state = self._entry.runtime_data, self._hass.states.get(entity_id)
-        sample = runtime.totals.data.get(self.key)
-        seams = runtime.registers.seams(self.key)
+        state = self._hass.states.get(entity_id)
+        sample = self._totals.data.get(self.key)
+        seams = self._registers.seams(self.key)
         facts = Facts(
             entity_id=entity_id,
             unit=state.attributes.get(ATTR_UNIT_OF_MEASUREMENT) if state else None,
@@ -140,17 +140,17 @@ class Series:
 
     def weigh(self) -> None:
         """Hold the meter's series of intervals against the register's latest readings."""
-        if self.ledger and self.possible and (survey := self._entry.runtime_data.link.survey):
+        if self.ledger and self.possible and (survey := self._supervisor.survey):
             self.fetcher.weigh(survey, self.ledger)
 
     async def async_read(self, reader: IntervalReader) -> bool:
         """Read one batch. False means that there is none to read for now."""
-        link, wanted = self._entry.runtime_data.link, self.wanted
-        if not (link.survey and self.ledger and self.possible and (wanted or self._enabled)):
+        supervisor, wanted = self._supervisor, self.wanted
+        if not (supervisor.survey and self.ledger and self.possible and (wanted or self._enabled)):
             return False
-        if (batch := await self.fetcher.async_read(reader, link.survey, wanted)) is None:
+        if (batch := await self.fetcher.async_read(reader, supervisor.survey, wanted)) is None:
             return False
-        self.fetcher.take(batch, link.survey, self.ledger)
+        self.fetcher.take(batch, supervisor.survey, self.ledger)
         return True
 
     def as_dict(self) -> dict[str, Any] | None:

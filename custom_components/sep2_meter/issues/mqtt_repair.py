@@ -1,59 +1,46 @@
 """Offers, in a repair, to take over the sensors of the MQTT bridge xcel_itron2mqtt."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers import issue_registry as ir
 
-from ..const import DOMAIN
-from ..runtime import MeterConfigEntry
+from .. import sep2
+from ..connection.supervisor import Supervisor
 from ..text import plain
+from .monitor import WARNING, Found, async_monitor
 from .mqtt_takeover import Pair, async_find_pairs, async_take_over
 
 ISSUE = "mqtt_bridge"
 
 
 @callback
-def async_watch(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
+def async_monitor_bridge(hass: HomeAssistant, entry: ConfigEntry, supervisor: Supervisor) -> None:
     """Keep the repair open for as long as there is something to take over."""
-    issue_id = f"{ISSUE}_{entry.entry_id}"
 
-    @callback
-    def update(_: object = None) -> None:
-        if pairs := async_find_pairs(hass, entry):
-            ir.async_create_issue(
-                hass,
-                DOMAIN,
-                issue_id,
-                is_fixable=True,
-                severity=ir.IssueSeverity.WARNING,
-                translation_key=ISSUE,
-                translation_placeholders=_placeholders(entry, pairs),
-                data={"entry_id": entry.entry_id},
-            )
-        # Deleting it before the meter is known would forget that the user chose to ignore it.
-        elif entry.runtime_data.link.survey:
-            ir.async_delete_issue(hass, DOMAIN, issue_id)
+    def check() -> Found | None:
+        if supervisor.survey is None:
+            return None
+        pairs = async_find_pairs(hass, entry, supervisor.survey)
+        return {ISSUE: _placeholders(entry, pairs)} if pairs else {}
 
     @callback
     def comes_or_goes(data: er.EventEntityRegistryUpdatedData) -> bool:
         return data["action"] != "update" and data["entity_id"].startswith("sensor.")
 
-    entry.async_on_unload(entry.runtime_data.link.async_add_listener(update))
-    entry.async_on_unload(
-        hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, update, comes_or_goes)
-    )
+    def on_sensors(listener: CALLBACK_TYPE) -> CALLBACK_TYPE:
+        heard = callback(lambda _: listener())
+        return hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, heard, comes_or_goes)
+
+    kind = replace(WARNING, fixable=True, outlasts_unload=True)
+    async_monitor(hass, entry, {ISSUE: kind}, check, supervisor.async_add_listener, on_sensors)
 
 
-@callback
-def async_remove_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
-    """Withdraw the offer."""
-    ir.async_delete_issue(hass, DOMAIN, f"{ISSUE}_{entry.entry_id}")
-
-
-def _placeholders(entry: MeterConfigEntry, pairs: list[Pair]) -> dict[str, str]:
+def _placeholders(entry: ConfigEntry, pairs: list[Pair]) -> dict[str, str]:
     lines = (
         f"- `{theirs.entity_id}`" + (f" ← `{ours.entity_id}`" if ours else "")
         for _, theirs, ours in pairs
@@ -64,8 +51,8 @@ def _placeholders(entry: MeterConfigEntry, pairs: list[Pair]) -> dict[str, str]:
 class TakeOverFlow(RepairsFlow):
     """Shows what would change, and changes nothing until the user confirms."""
 
-    def __init__(self, entry: MeterConfigEntry) -> None:
-        self._entry = entry
+    def __init__(self, entry: ConfigEntry, survey: Callable[[], sep2.Survey | None]) -> None:
+        self._entry, self._survey = entry, survey
 
     async def async_step_init(self, _: dict[str, Any] | None = None) -> RepairsFlowResult:
         """Go to the only step."""
@@ -73,7 +60,8 @@ class TakeOverFlow(RepairsFlow):
 
     async def async_step_confirm(self, answer: dict[str, Any] | None = None) -> RepairsFlowResult:
         """Ask, then take over."""
-        if not (pairs := async_find_pairs(self.hass, self._entry)):
+        survey = self._survey()
+        if not (survey and (pairs := async_find_pairs(self.hass, self._entry, survey))):
             return self.async_abort(reason="nothing_to_take")
         if answer is None:
             return self.async_show_form(

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from homeassistant.config_entries import ConfigEntryState
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.const import CONF_UNIT_OF_MEASUREMENT, Platform
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.exceptions import HomeAssistantError
@@ -10,10 +10,10 @@ from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity_platform import async_get_platforms
 
+from .. import sep2
 from ..const import DOMAIN, LOGGER
 from ..history import async_hand_over
 from ..ids import async_sensor_id, device_identifier, former_key, unique_id
-from ..runtime import MeterConfigEntry
 from .entity_usage import async_is_in_use
 
 _MQTT = "mqtt"
@@ -35,10 +35,8 @@ class Pair(NamedTuple):
 
 
 @callback
-def async_find_pairs(hass: HomeAssistant, entry: MeterConfigEntry) -> list[Pair]:
-    """The bridge's sensors that can be taken over, once we read the same meter."""
-    if not hasattr(entry, "runtime_data") or not (survey := entry.runtime_data.link.survey):
-        return []
+def async_find_pairs(hass: HomeAssistant, entry: ConfigEntry, survey: sep2.Survey) -> list[Pair]:
+    """The bridge's sensors that can be taken over: those of the meter that we read."""
     entities, devices = er.async_get(hass), dr.async_get(hass)
     candidates = [
         entity
@@ -59,7 +57,7 @@ def async_find_pairs(hass: HomeAssistant, entry: MeterConfigEntry) -> list[Pair]
     return pairs
 
 
-async def async_take_over(hass: HomeAssistant, entry: MeterConfigEntry, pairs: list[Pair]) -> None:
+async def async_take_over(hass: HomeAssistant, entry: ConfigEntry, pairs: list[Pair]) -> None:
     """Move the bridge's registry entries to us. Nothing is renamed, so no statistic moves."""
     await hass.config_entries.async_unload(entry.entry_id)
     try:
@@ -70,7 +68,7 @@ async def async_take_over(hass: HomeAssistant, entry: MeterConfigEntry, pairs: l
             await hass.config_entries.async_setup(entry.entry_id)
 
 
-async def _async_take_over_one(hass: HomeAssistant, entry: MeterConfigEntry, pair: Pair) -> None:
+async def _async_take_over_one(hass: HomeAssistant, entry: ConfigEntry, pair: Pair) -> None:
     entities = er.async_get(hass)
     key, theirs, ours = pair
     await _async_release(hass, theirs.entity_id)
@@ -104,7 +102,7 @@ async def _async_release(hass: HomeAssistant, entity_id: str) -> None:
 
 @callback
 def _async_adopt(
-    hass: HomeAssistant, entry: MeterConfigEntry, key: str, theirs: er.RegistryEntry
+    hass: HomeAssistant, entry: ConfigEntry, key: str, theirs: er.RegistryEntry
 ) -> None:
     entities, entity_id = er.async_get(hass), theirs.entity_id
     device = dr.async_get(hass).async_get_or_create(

@@ -1,1 +1,41 @@
 """Live readings: polling, known channels, their sensors, and the filters before them."""
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import HomeAssistant
+
+from .. import sep2
+from ..connection.supervisor import Supervisor
+from ..const import DETAILS_INTERVAL, TOTALS_INTERVAL
+from .coordinator import Cadence, ReadingCoordinator
+from .known_channels import KnownChannels
+from .totals import Registers
+
+
+class Readings:
+    """One meter's readings, with a coordinator for each cadence."""
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        supervisor: Supervisor,
+        known: KnownChannels,
+        power_interval: float,
+    ) -> None:
+        self.known = known
+        self.registers = Registers(hass, entry, supervisor, lambda: self.power.data.get("power"))
+        self.coordinators = tuple(
+            ReadingCoordinator(
+                hass, entry, supervisor, known, self.registers.accept, cadence, interval
+            )
+            for cadence, interval in (
+                (Cadence.POWER, power_interval),
+                (Cadence.TOTALS, TOTALS_INTERVAL),
+                (Cadence.DETAILS, DETAILS_INTERVAL),
+            )
+        )
+        self.power, self.totals, self.details = self.coordinators
+
+    def coordinator_of(self, channel: sep2.Channel) -> ReadingCoordinator:
+        """The coordinator that reads a channel."""
+        return next(each for each in self.coordinators if each.cadence is Cadence.of(channel))

@@ -14,10 +14,10 @@ from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
 from .. import sep2
-from ..connection.supervisor import MeterLink
+from ..connection.supervisor import Supervisor
 from ..const import LOGGER, max_age
 from . import spike_filter as spikes
-from .known_channels import Catalog
+from .known_channels import KnownChannels
 
 _RETRY_SECONDS = 5
 # A meter makes a new power reading each second. Any sooner, it would only repeat a spike.
@@ -69,8 +69,8 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         self,
         hass: HomeAssistant,
         entry: ConfigEntry,
-        link: MeterLink,
-        catalog: Catalog,
+        supervisor: Supervisor,
+        known: KnownChannels,
         guard: Guard,
         cadence: Cadence,
         interval: float,
@@ -82,7 +82,7 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         """Keys for which the meter lately answered that it has no value."""
         self.errors: dict[str, str] = {}
         """Why the latest attempt gave no sample, by key."""
-        self._link, self._catalog, self._guard = link, catalog, guard
+        self._supervisor, self._known, self._guard = supervisor, known, guard
         self._groups: list[_Group] = []
         self._grouped: sep2.Survey | None = None
         self._due: list[_Group] = []
@@ -96,13 +96,13 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
 
     async def async_run(self) -> None:
         """Poll until cancelled."""
-        loop, link = self.hass.loop, self._link
-        self.config_entry.async_on_unload(link.async_add_listener(self._link_changed))
+        loop, supervisor = self.hass.loop, self._supervisor
+        self.config_entry.async_on_unload(supervisor.async_add_listener(self._supervisor_changed))
         tick = loop.time()
         while True:
-            await link.async_wait_healthy()
+            await supervisor.async_wait_healthy()
             now = loop.time()
-            if now >= tick or link.survey is not self._grouped:
+            if now >= tick or supervisor.survey is not self._grouped:
                 self._due = self._wanted()
                 # Ticks keep their spacing. After a missed one they start afresh, and never bunch.
                 on_time = 0 <= now - tick < self.interval / 2
@@ -111,7 +111,7 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
                 await self.async_refresh()
             if self.config_entry.pref_disable_polling and not self._due:
                 return
-            if link.healthy:
+            if supervisor.healthy:
                 await self._async_sleep(
                     min(tick, loop.time() + self._retry_seconds) if self._due else tick
                 )
@@ -122,13 +122,13 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         if self._expiry_timer:
             self._expiry_timer.cancel()
 
-    def _link_changed(self) -> None:
-        if self._link.survey is not self._grouped:
+    def _supervisor_changed(self) -> None:
+        if self._supervisor.survey is not self._grouped:
             self._resurveyed.set()
 
     async def _async_sleep(self, until: float) -> None:
         self._resurveyed.clear()
-        if self._link.survey is self._grouped:
+        if self._supervisor.survey is self._grouped:
             timer = self.hass.loop.call_at(until, self._resurveyed.set)
             try:
                 await self._resurveyed.wait()
@@ -137,10 +137,10 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
 
     def _wanted(self) -> list[_Group]:
         """Groups with an enabled entity, and those that have yet to show a value."""
-        if (survey := self._link.survey) and survey is not self._grouped:
+        if (survey := self._supervisor.survey) and survey is not self._grouped:
             ours = (each for each in survey.channels.values() if Cadence.of(each) is self.cadence)
             self._groups, self._grouped = survey.groups(ours), survey
-        listened, known = set(self.async_contexts()), self._catalog.channels
+        listened, known = set(self.async_contexts()), self._known.channels
         return [
             group
             for group in self._groups
@@ -155,7 +155,7 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         for group in groups:
             if self.hass.loop.time() < self._rest_until.get(group, 0):
                 continue
-            if not self._link.healthy:
+            if not self._supervisor.healthy:
                 again.append(group)
             elif await self._async_read(group):
                 self._misses.pop(group, None)
@@ -168,18 +168,18 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
 
     async def _async_read(self, group: _Group) -> bool:
         """Read channels that share their requests. False means that it is worth trying again."""
-        link = self._link
+        supervisor = self._supervisor
         priority = sep2.Priority.POWER if self.cadence is Cadence.POWER else sep2.Priority.NORMAL
         try:
-            values = await link.meter.read(group, priority=priority)
+            values = await supervisor.meter.read(group, priority=priority)
         except sep2.Sep2Error as err:
             LOGGER.debug("Could not read %s of %s: %s", group[0].key, self.config_entry.title, err)
             self.errors |= {channel.key: str(err) for channel in group}
             misses = self._misses[group] + 1
             if isinstance(err, sep2.ChangedError):
-                link.async_changed(err)
+                supervisor.async_changed(err)
             elif isinstance(err, sep2.ProtocolError) and misses in _REVIEW_AT_MISSES:
-                link.async_review_now()
+                supervisor.async_review_now()
             elif isinstance(err, sep2.LinkError) and misses >= _QUICK_RETRIES:
                 # The meter has recovered between each of these, so it is this reading that hurts.
                 self._rest_until[group] = self.hass.loop.time() + _REST_SECONDS
@@ -212,8 +212,8 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
             self.errors.pop(key, None)
             self.data[key] = Sample(value, now)
             self.blank.discard(key)
-            if key not in self._catalog.channels:
-                self._catalog.async_add(channel)
+            if key not in self._known.channels:
+                self._known.async_add(channel)
         self._expires[key] = self.hass.loop.time() + max_age(self.interval)
         if self._expiry_timer is None:
             self._expiry_timer = self.hass.loop.call_at(self._expires[key], self._expire)
@@ -223,7 +223,7 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         return any(self._spikes[each.key].holding for each in group if each.unit in spikes.UNITS)
 
     def _is_spike(self, channel: sep2.Channel, value: Decimal) -> bool:
-        now, repeated = self.hass.loop.time(), self._link.meter.repeated(channel)
+        now, repeated = self.hass.loop.time(), self._supervisor.meter.repeated(channel)
         return not self._spikes[channel.key].accepts(value, now, repeated=repeated)
 
     def _expire(self) -> None:

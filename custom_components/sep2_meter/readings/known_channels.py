@@ -13,15 +13,15 @@ from homeassistant.helpers import device_registry as dr
 
 from .. import sep2
 from ..ids import device_identifier
-from ..storage import Kept
+from ..storage import EntryStore
 
 
-class Catalog:
+class KnownChannels:
     """What an entry's meter is known to offer."""
 
     def __init__(self, hass: HomeAssistant, entry: ConfigEntry) -> None:
         self._hass, self._entry = hass, entry
-        self._store = Kept.CATALOG.store(hass, entry)
+        self._store = EntryStore.CATALOG.store(hass, entry)
         self._listeners: list[Callable[[sep2.Channel], None]] = []
         self._announced: set[str] = set()
         self.points: dict[str, sep2.Point] = {}

@@ -1,21 +1,21 @@
 """Keeps a meter's glitches out of its totals, and reports a total that has frozen."""
 
 import logging
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
-from homeassistant.helpers import issue_registry as ir
 
-from ..const import DOMAIN, LOGGER
+from ..connection.supervisor import Supervisor
+from ..const import LOGGER
 from ..sep2 import Channel
-from ..storage import Kept
+from ..storage import EntryStore
+from .coordinator import Sample
 from .frozen_total import Stall
 from .glitch_filter import Guard, Memory, Reading
-
-if TYPE_CHECKING:
-    from ..runtime import MeterConfigEntry
 
 _SAVE_SECONDS = 15 * 60
 _POWER_AGE = timedelta(minutes=2)
@@ -26,10 +26,15 @@ _SIGNS = {"energy_import": 1, "energy_export": -1}
 class Registers:
     """Every reading of a cumulative channel passes through here."""
 
-    def __init__(self, hass: HomeAssistant, entry: MeterConfigEntry) -> None:
-        self._hass = hass
-        self._entry = entry
-        self._store = Kept.REGISTERS.store(hass, entry)
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        supervisor: Supervisor,
+        power: Callable[[], Sample | None],
+    ) -> None:
+        self._entry, self._supervisor, self._power = entry, supervisor, power
+        self._store = EntryStore.REGISTERS.store(hass, entry)
         self._memories: dict[str, Memory] = {}
         self._guards: dict[str, Guard] = {}
         self._stalls: dict[str, Stall] = {}
@@ -45,7 +50,7 @@ class Registers:
     @callback
     def accept(self, channel: Channel, value: Decimal, at: datetime) -> Decimal | None:
         """Give the value to show, or None to hold the reading back."""
-        key, survey = channel.key, self._entry.runtime_data.link.survey
+        key, survey = channel.key, self._supervisor.survey
         if survey is None or key not in survey.channels:
             return None
         step = survey.step(channel)
@@ -79,6 +84,11 @@ class Registers:
             self._watch(key, moved, float(step), watts, at.timestamp())
         return shown
 
+    @property
+    def frozen(self) -> list[str]:
+        """The keys of the totals that stand still although power flows."""
+        return [key for key, stall in self._stalls.items() if stall.frozen]
+
     def is_true(self, key: str) -> bool:
         """Whether an energy total shows what has been used up to its latest reading."""
         return not (self._guards[key].in_doubt or self._is_behind(key))
@@ -105,33 +115,17 @@ class Registers:
 
     def _watts(self, key: str, at: datetime) -> float:
         """The power that flows a total's way, or 0 where that is unknown."""
-        power = self._entry.runtime_data.power.data.get("power")
+        power = self._power()
         if key not in _SIGNS or power is None or at - power.at > _POWER_AGE:
             return 0
         return float(power.value) * _SIGNS[key]
 
     def _watch(self, key: str, moved: bool, step: float, watts: float, at: float) -> None:
         stall = self._stalls.setdefault(key, Stall(step, at))
-        was_frozen = stall.frozen
         if moved:
             stall.moved(at)
         else:
             stall.add(watts, at)
-        if stall.frozen and not was_frozen:
-            ir.async_create_issue(
-                self._hass,
-                DOMAIN,
-                self._issue_id(key),
-                is_fixable=False,
-                severity=ir.IssueSeverity.WARNING,
-                translation_key=f"frozen_{key}",
-                translation_placeholders={"title": self._entry.title},
-            )
-        elif was_frozen and not stall.frozen:
-            ir.async_delete_issue(self._hass, DOMAIN, self._issue_id(key))
-
-    def _issue_id(self, key: str) -> str:
-        return f"frozen_{key}_{self._entry.entry_id}"
 
     def _save(self, *, at_once: bool) -> None:
         # Asking again would put off a save that is already waiting.
@@ -144,7 +138,5 @@ class Registers:
         return {key: memory.as_dict() for key, memory in self._memories.items()}
 
     async def _async_unload(self) -> None:
-        for key in _SIGNS:
-            ir.async_delete_issue(self._hass, DOMAIN, self._issue_id(key))
         if self._unsaved:
             await self._store.async_save(self._dump())

@@ -1,6 +1,7 @@
 """Actions: the coming prices and limits, opting out and in, and acknowledging."""
 
 import time
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -15,11 +16,10 @@ from homeassistant.core import (
 )
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.service import async_get_config_entry, verify_domain_control
+from homeassistant.helpers.service import verify_domain_control
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
-from ..runtime import MeterConfigEntry
 from ..sep2.signals import Control, Limit, MandatoryEventError, NoSuchEventError, Price
 from .coordinator import SignalCoordinator
 from .entity import unit_of
@@ -30,18 +30,26 @@ _OPT_OUT = _EVENT.extend({probatio.Optional("confirm", default=False): cv.boolea
 
 
 @callback
-def async_setup_signal_services(hass: HomeAssistant) -> None:
-    """Register the actions."""
-    hass.services.async_register(DOMAIN, "get_prices", _get_prices, _METER, SupportsResponse.ONLY)
-    hass.services.async_register(DOMAIN, "get_limits", _get_limits, _METER, SupportsResponse.ONLY)
-    hass.services.async_register(DOMAIN, "opt_out", _opt_out, _OPT_OUT)
-    hass.services.async_register(DOMAIN, "opt_in", _opt_in, _EVENT)
-    hass.services.async_register(DOMAIN, "acknowledge", _acknowledge, _EVENT)
+def async_setup_signal_services(
+    hass: HomeAssistant, signals_of: Callable[[str | None], SignalCoordinator]
+) -> None:
+    """Register the actions. `signals_of` takes an entry's id, or None for the only entry."""
+
+    def handler(action: Callable[[SignalCoordinator, ServiceCall], ServiceResponse]) -> Any:
+        async def handle(call: ServiceCall) -> ServiceResponse:
+            return action(signals_of(call.data.get(ATTR_CONFIG_ENTRY_ID)), call)
+
+        return handle
+
+    register, guarded = hass.services.async_register, verify_domain_control(DOMAIN)
+    register(DOMAIN, "get_prices", handler(_get_prices), _METER, SupportsResponse.ONLY)
+    register(DOMAIN, "get_limits", handler(_get_limits), _METER, SupportsResponse.ONLY)
+    register(DOMAIN, "opt_out", guarded(handler(_opt_out)), _OPT_OUT)
+    register(DOMAIN, "opt_in", guarded(handler(_opt_in)), _EVENT)
+    register(DOMAIN, "acknowledge", guarded(handler(_acknowledge)), _EVENT)
 
 
-@callback
-def _get_prices(call: ServiceCall) -> ServiceResponse:
-    signals = _signals(call)
+def _get_prices(signals: SignalCoordinator, call: ServiceCall) -> ServiceResponse:
     if "pricing" not in signals.offered:
         raise _invalid("no_prices")
     if signals.data.tariffs is None:
@@ -52,9 +60,7 @@ def _get_prices(call: ServiceCall) -> ServiceResponse:
     }
 
 
-@callback
-def _get_limits(call: ServiceCall) -> ServiceResponse:
-    signals = _signals(call)
+def _get_limits(signals: SignalCoordinator, call: ServiceCall) -> ServiceResponse:
     if signals.offered.isdisjoint(Control):
         raise _invalid("no_limits")
     if (limits := signals.board.limits(time.time())) is None:
@@ -65,9 +71,7 @@ def _get_limits(call: ServiceCall) -> ServiceResponse:
     }
 
 
-@verify_domain_control(DOMAIN)
-async def _opt_out(call: ServiceCall) -> None:
-    signals = _signals(call)
+def _opt_out(signals: SignalCoordinator, call: ServiceCall) -> None:
     try:
         signals.board.opt_out(_event_id(call), time.time(), confirmed=call.data["confirm"])
     except MandatoryEventError:
@@ -77,9 +81,7 @@ async def _opt_out(call: ServiceCall) -> None:
     signals.async_changed()
 
 
-@verify_domain_control(DOMAIN)
-async def _opt_in(call: ServiceCall) -> None:
-    signals = _signals(call)
+def _opt_in(signals: SignalCoordinator, call: ServiceCall) -> None:
     try:
         signals.board.opt_in(_event_id(call), time.time())
     except NoSuchEventError:
@@ -87,21 +89,12 @@ async def _opt_in(call: ServiceCall) -> None:
     signals.async_changed()
 
 
-@verify_domain_control(DOMAIN)
-async def _acknowledge(call: ServiceCall) -> None:
-    signals = _signals(call)
+def _acknowledge(signals: SignalCoordinator, call: ServiceCall) -> None:
     try:
         signals.board.acknowledge(_event_id(call), time.time())
     except NoSuchEventError:
         raise _missing("nothing_to_acknowledge", signals.data.messages) from None
     signals.async_changed()
-
-
-def _signals(call: ServiceCall) -> SignalCoordinator:
-    entry: MeterConfigEntry = async_get_config_entry(
-        call.hass, DOMAIN, call.data.get(ATTR_CONFIG_ENTRY_ID)
-    )
-    return entry.runtime_data.signals
 
 
 def _event_id(call: ServiceCall) -> str | None:

@@ -7,22 +7,22 @@ from homeassistant.components.binary_sensor import BinarySensorEntity
 from homeassistant.core import callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from ..runtime import MeterConfigEntry
 from ..sep2.signals import Control, LoadEvent
+from .coordinator import SignalCoordinator
 from .entity import ControlEntity, SignalEntity
 
 
 @callback
 def async_setup_binary_sensors(
-    entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback
+    signals: SignalCoordinator, add: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add a binary sensor for each signal that the server has, now or later."""
-    entry.runtime_data.signals.async_add_when_offered(
+    signals.async_add_when_offered(
         add,
         {
-            "demand_response": partial(DemandResponseSensor, entry, "demand_response"),
-            Control.CONNECT: partial(PermissionSensor, entry, Control.CONNECT),
-            Control.ENERGIZE: partial(PermissionSensor, entry, Control.ENERGIZE),
+            "demand_response": partial(DemandResponseSensor, signals, "demand_response"),
+            Control.CONNECT: partial(PermissionSensor, signals, Control.CONNECT),
+            Control.ENERGIZE: partial(PermissionSensor, signals, Control.ENERGIZE),
         },
     )
 

@@ -16,12 +16,11 @@ from homeassistant.helpers.translation import async_get_translations
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
-from ..connection.supervisor import MeterLink
+from ..connection.supervisor import Supervisor
 from ..const import DOMAIN, LOGGER
 from ..sep2.signals import Board, Client, State
-from ..storage import Kept
+from ..storage import EntryStore
 from .notifications import Notifications
-from .site_repair import async_show_site_repair
 
 CONF_ACT_ON_EVENTS: Final = "act_on_events"
 CONF_DEVICE_CATEGORIES: Final = "device_categories"
@@ -39,14 +38,16 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
     board: Board
     client: Client
 
-    def __init__(self, hass: HomeAssistant, entry: ConfigEntry, link: MeterLink) -> None:
+    def __init__(self, hass: HomeAssistant, entry: ConfigEntry, supervisor: Supervisor) -> None:
         super().__init__(hass, LOGGER, config_entry=entry, name=f"{entry.title} signals")
         self.data = State()
+        self.site_problem: str | None = None
+        """Why a server that accepts the certificate has no site for it."""
         self.texts: dict[str, str] = {}
         """The translations' `common` part, for what the frontend doesn't translate."""
-        self._link, self._connected = link, link.connected
-        self._survey = link.survey
-        self._store = Kept.SIGNALS.store(hass, entry)
+        self._supervisor, self._connected = supervisor, supervisor.connected
+        self._survey = supervisor.survey
+        self._store = EntryStore.SIGNALS.store(hass, entry)
         self._saved: dict[str, Any] | None = None
         self._notifications = Notifications(hass, entry, self.texts)
         self._wake = asyncio.Event()
@@ -69,17 +70,17 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
             categories=entry.options.get(CONF_DEVICE_CATEGORIES, ()),
             flip_export=entry.options.get(CONF_FLIP_EXPORT_PRICE, False),
         )
-        self.client = Client(self._link.meter, self.board)
+        self.client = Client(self._supervisor.meter, self.board)
         self._saved = self.board.dump()
         texts = await async_get_translations(hass, hass.config.language, "common", [DOMAIN])
         self.texts.update({key.rpartition(".")[2]: text for key, text in texts.items()})
 
     async def async_run(self) -> None:
         """Poll until cancelled."""
-        unsubscribe = self._link.async_add_listener(self._link_changed)
+        unsubscribe = self._supervisor.async_add_listener(self._supervisor_changed)
         try:
             while True:
-                await self._link.async_wait_healthy()
+                await self._supervisor.async_wait_healthy()
                 self._wake.clear()
                 pause = await self._async_poll()
                 with suppress(TimeoutError):
@@ -89,7 +90,6 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
             unsubscribe()
             self._cancel_tick()
             self._notifications.async_show(())
-            async_show_site_repair(self.hass, self.config_entry, None)
             # The next start then knows for how long events went unwatched.
             self.board.advance(time.time())
             await self._async_save()
@@ -134,26 +134,28 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
     async def _async_poll(self) -> float | None:
         """Return the seconds until the next poll, or None to wait for the user."""
         try:
-            survey = self._link.survey
+            survey = self._supervisor.survey
             due = await self.client.poll(survey, self._advance) if survey else 0
         except Exception:  # noqa: BLE001 - if this task ended, the signals would never return
             LOGGER.exception("Unexpected error in the signals of %s", self.config_entry.title)
             return _LONGEST_SLEEP
-        problem = self.client.registration if self.client.lacks_site else None
-        async_show_site_repair(self.hass, self.config_entry, problem)
+        problem = str(self.client.registration) if self.client.lacks_site else None
+        if problem != self.site_problem:
+            self.site_problem = problem
+            self.async_update_listeners()
         if self.config_entry.pref_disable_polling:
             return None
         return min(due - time.time(), _LONGEST_SLEEP)
 
     @callback
-    def _link_changed(self) -> None:
-        link = self._link
-        back = link.connected and not self._connected
+    def _supervisor_changed(self) -> None:
+        supervisor = self._supervisor
+        back = supervisor.connected and not self._connected
         if back:
             self.client.hurry()
-        if back or link.survey is not self._survey:
+        if back or supervisor.survey is not self._survey:
             self._wake.set()
-        self._connected, self._survey = link.connected, link.survey
+        self._connected, self._survey = supervisor.connected, supervisor.survey
 
     @callback
     def _tick(self, _: datetime) -> None:

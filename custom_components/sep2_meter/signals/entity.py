@@ -6,7 +6,6 @@ from homeassistant.const import PERCENTAGE, UnitOfPower
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from ..entity import MeterEntity
-from ..runtime import MeterConfigEntry
 from ..sep2.signals import Control, Setting
 from .coordinator import SignalCoordinator
 
@@ -27,17 +26,17 @@ def unit_of(control: Control) -> str | None:
 class SignalEntity(CoordinatorEntity[SignalCoordinator], MeterEntity):
     """An entity that shows a signal."""
 
-    def __init__(self, entry: MeterConfigEntry, key: str) -> None:
-        CoordinatorEntity.__init__(self, entry.runtime_data.signals)
-        MeterEntity.__init__(self, entry, key)
+    def __init__(self, signals: SignalCoordinator, key: str) -> None:
+        CoordinatorEntity.__init__(self, signals)
+        MeterEntity.__init__(self, signals.config_entry, key)
         self._attr_translation_key = key
 
 
 class ControlEntity(SignalEntity):
     """A DER control. It is unknown while the utility asks nothing of it."""
 
-    def __init__(self, entry: MeterConfigEntry, control: Control) -> None:
-        super().__init__(entry, control.value)
+    def __init__(self, signals: SignalCoordinator, control: Control) -> None:
+        super().__init__(signals, control.value)
         self._control = control
 
     @property

@@ -1,10 +1,11 @@
 """The signals' part of the options form."""
 
+from collections.abc import Collection
 from typing import Any
 
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.helpers import selector
 
-from ..runtime import MeterConfigEntry
 from ..sep2.signals import DEVICE_CATEGORIES
 from .coordinator import CONF_ACT_ON_EVENTS, CONF_DEVICE_CATEGORIES, CONF_FLIP_EXPORT_PRICE
 
@@ -17,9 +18,10 @@ _CATEGORIES = selector.SelectSelectorConfig(
 )
 
 
-def signal_options(entry: MeterConfigEntry) -> list[tuple[str, Any, selector.Selector[Any]]]:
+def signal_options(
+    entry: ConfigEntry, offered: Collection[str]
+) -> list[tuple[str, Any, selector.Selector[Any]]]:
     """Return each field's key, default and selector. A meter without signals has none."""
-    offered = entry.runtime_data.signals.offered if hasattr(entry, "runtime_data") else set()
     if not offered and CONF_ACT_ON_EVENTS not in entry.options:
         return []
     fields: list[tuple[str, Any, selector.Selector[Any]]] = [

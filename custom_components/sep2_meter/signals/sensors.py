@@ -12,25 +12,25 @@ from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from ..entity import as_state
-from ..runtime import MeterConfigEntry
 from ..sep2 import Direction
 from ..sep2.signals import Control, Price, Tariff
+from .coordinator import SignalCoordinator
 from .entity import ControlEntity, SignalEntity, unit_of
 
 
 @callback
-def async_setup_sensors(entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback) -> None:
+def async_setup_sensors(signals: SignalCoordinator, add: AddConfigEntryEntitiesCallback) -> None:
     """Add a sensor for each signal that the server has, now or later."""
     makers: dict[str, Callable[[], Entity]] = {
-        "price_import": partial(PriceSensor, entry, Direction.IMPORT),
-        "price_export": partial(PriceSensor, entry, Direction.EXPORT),
-        "price_tier": partial(TierSensor, entry, "price_tier"),
-        "pricing": partial(NextChangeSensor, entry, "next_price_change"),
+        "price_import": partial(PriceSensor, signals, Direction.IMPORT),
+        "price_export": partial(PriceSensor, signals, Direction.EXPORT),
+        "price_tier": partial(TierSensor, signals, "price_tier"),
+        "pricing": partial(NextChangeSensor, signals, "next_price_change"),
     }
     for control in Control:
         if unit_of(control):
-            makers[control] = partial(LimitSensor, entry, control)
-    entry.runtime_data.signals.async_add_when_offered(add, makers)
+            makers[control] = partial(LimitSensor, signals, control)
+    signals.async_add_when_offered(add, makers)
 
 
 class TariffSensor(SignalEntity, SensorEntity):
@@ -52,8 +52,8 @@ class PriceSensor(TariffSensor):
     _attr_state_class = SensorStateClass.MEASUREMENT
     _attr_suggested_display_precision = 3
 
-    def __init__(self, entry: MeterConfigEntry, direction: Direction) -> None:
-        super().__init__(entry, f"price_{direction}")
+    def __init__(self, signals: SignalCoordinator, direction: Direction) -> None:
+        super().__init__(signals, f"price_{direction}")
         self._direction = direction
 
     @property
@@ -115,8 +115,8 @@ class LimitSensor(ControlEntity, SensorEntity):
     It has no state class, which keeps the Energy dashboard from offering it as a flow of power.
     """
 
-    def __init__(self, entry: MeterConfigEntry, control: Control) -> None:
-        super().__init__(entry, control)
+    def __init__(self, signals: SignalCoordinator, control: Control) -> None:
+        super().__init__(signals, control)
         self._attr_native_unit_of_measurement = unit_of(control)
         if unit_of(control) == UnitOfPower.WATT:
             self._attr_device_class = SensorDeviceClass.POWER

@@ -11,15 +11,17 @@ from homeassistant.helpers.update_coordinator import CoordinatorEntity
 from .. import sep2
 from ..const import max_age
 from ..entity import MeterEntity, as_state
-from ..readings.coordinator import ReadingCoordinator, Sample
-from ..runtime import MeterConfigEntry
+from .coordinator import ReadingCoordinator, Sample
+from .known_channels import KnownChannels
 from .projection import Projection
 
 _POWER = "power"
 
 
 @callback
-def async_setup_sensors(entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback) -> None:
+def async_setup_power_sensors(
+    power: ReadingCoordinator, known: KnownChannels, add: AddConfigEntryEntitiesCallback
+) -> None:
     """Add the sensors once the meter is known to have a power reading."""
 
     @callback
@@ -27,13 +29,13 @@ def async_setup_sensors(entry: MeterConfigEntry, add: AddConfigEntryEntitiesCall
         if channel.key == _POWER:
             add(
                 [
-                    DirectionSensor(entry, "power_import", channel.point, 1),
-                    DirectionSensor(entry, "power_export", channel.point, -1),
-                    ProjectedDemandSensor(entry, "projected_demand", channel.point),
+                    DirectionSensor(power, "power_import", channel.point, 1),
+                    DirectionSensor(power, "power_export", channel.point, -1),
+                    ProjectedDemandSensor(power, "projected_demand", channel.point),
                 ]
             )
 
-    entry.async_on_unload(entry.runtime_data.catalog.async_subscribe(found))
+    power.config_entry.async_on_unload(known.async_subscribe(found))
 
 
 class _PowerSensor(CoordinatorEntity[ReadingCoordinator], MeterEntity, SensorEntity):
@@ -44,9 +46,9 @@ class _PowerSensor(CoordinatorEntity[ReadingCoordinator], MeterEntity, SensorEnt
     _attr_state_class = SensorStateClass.MEASUREMENT
     _attr_suggested_display_precision = 0
 
-    def __init__(self, entry: MeterConfigEntry, key: str, point: str) -> None:
-        CoordinatorEntity.__init__(self, entry.runtime_data.power, _POWER)
-        MeterEntity.__init__(self, entry, key, point)
+    def __init__(self, power: ReadingCoordinator, key: str, point: str) -> None:
+        CoordinatorEntity.__init__(self, power, _POWER)
+        MeterEntity.__init__(self, power.config_entry, key, point)
         self._attr_translation_key = key
         self._written: object = None
 
@@ -88,8 +90,8 @@ class DirectionSensor(_PowerSensor):
 
     _attr_entity_registry_enabled_default = False
 
-    def __init__(self, entry: MeterConfigEntry, key: str, point: str, sign: int) -> None:
-        super().__init__(entry, key, point)
+    def __init__(self, power: ReadingCoordinator, key: str, point: str, sign: int) -> None:
+        super().__init__(power, key, point)
         self._sign = sign
 
     def _value(self, sample: Sample) -> float:
@@ -99,8 +101,8 @@ class DirectionSensor(_PowerSensor):
 class ProjectedDemandSensor(_PowerSensor):
     """The average import that this quarter-hour will end with if the present power goes on."""
 
-    def __init__(self, entry: MeterConfigEntry, key: str, point: str) -> None:
-        super().__init__(entry, key, point)
+    def __init__(self, power: ReadingCoordinator, key: str, point: str) -> None:
+        super().__init__(power, key, point)
         self._projection = Projection(max_age(self.coordinator.interval))
 
     def _value(self, sample: Sample) -> float | None:

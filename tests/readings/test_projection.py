@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from custom_components.sep2_meter.control.projection import Projection
+from custom_components.sep2_meter.readings.projection import Projection
 
 START = 1_800_000_000
 

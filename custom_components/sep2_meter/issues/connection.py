@@ -1,0 +1,106 @@
+"""Repairs for a meter that can't be reached, and for the certificate."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from homeassistant.config_entries import SOURCE_REAUTH, ConfigEntry
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.util import dt as dt_util
+
+from .. import sep2
+from ..connection.endpoint import DuplicateError, NotLocatedError, Route
+from ..connection.probe import address_of
+from ..connection.supervisor import Supervisor
+from ..text import plain
+from .monitor import ERROR, WARNING, Found, async_is_shown, async_monitor
+
+_EXPIRY_NOTICE = timedelta(days=90)
+_LASTING_SECONDS = 10 * 60
+_OUTAGE_SECONDS = 30 * 60
+
+_KINDS = {
+    "waiting_not_found": WARNING,
+    "waiting_unreachable": WARNING,
+    "waiting_refused": WARNING,
+    "refused": ERROR,
+    "outage": ERROR,
+    "other_device": replace(ERROR, fixable=True),
+    "untrusted": ERROR,
+    "bad_replies": ERROR,
+    "duplicate": ERROR,
+    "certificate_expiring": replace(WARNING, fixable=True),
+    "certificate_expired": replace(ERROR, fixable=True),
+    "renewal_waiting": WARNING,
+    "renewal_needed": ERROR,
+}
+
+
+@callback
+def async_monitor_connection(
+    hass: HomeAssistant, entry: ConfigEntry, supervisor: Supervisor
+) -> None:
+    """Keep these repairs true, and ask for another certificate while ours is refused."""
+
+    def check() -> Found:
+        health, route = supervisor.health, supervisor.route
+        problem = connection_problem(health, enrolled=route.enrolled, now=hass.loop.time())
+        found = _certificate(route, refused=problem == "refused")
+        if problem and not (problem == "refused" and route.next_identity):
+            found[problem] = _details(entry, route, health.cause)
+        if "refused" in found and not async_is_shown(hass, entry, "refused"):
+            # Polling goes on, so that readings return by themselves if the meter relents.
+            entry.async_start_reauth(hass)
+        if supervisor.healthy:
+            for flow in list(entry.async_get_active_flows(hass, {SOURCE_REAUTH})):
+                hass.config_entries.flow.async_abort(flow["flow_id"])
+        return found
+
+    async_monitor(hass, entry, _KINDS, check, supervisor.async_add_listener)
+
+
+def connection_problem(health: sep2.Health, *, enrolled: bool, now: float) -> str | None:
+    """Which repair a failing connection calls for, if it calls for one yet."""
+    cause = health.cause
+    if cause is None or health.failing_since is None:
+        return None
+    lasting = now - health.cause_since >= _LASTING_SECONDS
+    match cause:
+        case DuplicateError():
+            return "duplicate"
+        case sep2.WrongDeviceError():
+            return "other_device"
+        case sep2.UntrustedError():
+            return "untrusted"
+        case NotLocatedError():
+            return "waiting_not_found"
+        case sep2.RefusedError() if not enrolled:
+            return "waiting_refused"
+        case sep2.RefusedError() if lasting:
+            return "refused"
+        case sep2.NotAMeterError() | sep2.ProtocolError() if lasting or not enrolled:
+            return "bad_replies"
+    if not enrolled:
+        return "waiting_unreachable"
+    return "outage" if now - health.failing_since >= _OUTAGE_SECONDS else None
+
+
+def _details(entry: ConfigEntry, route: Route, cause: sep2.Sep2Error | None) -> dict[str, str]:
+    details = {
+        "lfdi": route.identity.lfdi,
+        "address": plain(str(address_of(entry) or "its advertised address")),
+        "reason": plain(str(cause)),
+    }
+    if isinstance(cause, sep2.WrongDeviceError):
+        details["meter_lfdi"] = cause.lfdi
+    return details
+
+
+def _certificate(route: Route, *, refused: bool) -> Found:
+    expires, now = route.identity.expires, dt_util.utcnow()
+    date = {"date": dt_util.as_local(expires).date().isoformat()}
+    if route.next_identity:
+        kind = "renewal_needed" if refused or now >= expires else "renewal_waiting"
+        return {kind: {"lfdi": route.next_identity.lfdi, **date}}
+    if now >= expires:
+        return {"certificate_expired": date}
+    return {"certificate_expiring": date} if now >= expires - _EXPIRY_NOTICE else {}

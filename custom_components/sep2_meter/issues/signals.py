@@ -1,0 +1,23 @@
+"""Repairs for a certificate that a utility's server accepts, but has no site for."""
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import HomeAssistant, callback
+
+from ..const import CONF_IDENTITY
+from ..signals.coordinator import SignalCoordinator
+from .monitor import WARNING, Found, async_monitor
+
+_KINDS = {"no_site": WARNING, "aggregator": WARNING}
+
+
+@callback
+def async_monitor_signals(
+    hass: HomeAssistant, entry: ConfigEntry, signals: SignalCoordinator
+) -> None:
+    """Keep these repairs true."""
+
+    def check() -> Found:
+        problem = signals.site_problem
+        return {problem: {"lfdi": entry.data[CONF_IDENTITY]}} if problem else {}
+
+    async_monitor(hass, entry, _KINDS, check, signals.async_add_listener)
