@@ -5,28 +5,18 @@ from dataclasses import asdict
 from typing import Any
 
 from homeassistant.components.diagnostics import REDACTED, async_redact_data
-from homeassistant.const import CONF_HOST
 from homeassistant.core import HomeAssistant
 
-from .const import (
-    CONF_ADVERTISED_AS,
-    CONF_IDENTITY,
-    CONF_METER_LFDI,
-    CONF_NEXT_IDENTITY,
-    CONF_ROOT_CERTIFICATE,
-)
 from .readings.coordinator import ReadingCoordinator
 from .runtime import MeterConfigEntry
 
-_PRIVATE = {
-    CONF_ADVERTISED_AS,
-    CONF_HOST,
-    CONF_IDENTITY,
-    CONF_METER_LFDI,
-    CONF_NEXT_IDENTITY,
-    CONF_ROOT_CERTIFICATE,
+_ADDRESSES = {"host", "advertised_as", "names"}
+_IDENTITIES = {
+    "identity",
+    "next_identity",
+    "meter_lfdi",
+    "root_certificate",
     "lfdi",
-    "names",
     "serial_number",
 }
 _IDENTIFIER = re.compile(r"[0-9A-Fa-f]{10,}")
@@ -42,7 +32,7 @@ async def async_get_config_entry_diagnostics(
         supervisor, survey = runtime.supervisor, runtime.supervisor.survey
         signals = runtime.signals.client.diagnostics()
         report |= {
-            "certificate_expires": supervisor.route.identity.expires,
+            "certificate_expires": supervisor.endpoint.identity.expires,
             "link": {
                 "connected": supervisor.connected,
                 "failures": supervisor.health.failures,
@@ -64,7 +54,7 @@ async def async_get_config_entry_diagnostics(
             "history": runtime.history.diagnostics(),
             "signals": signals | {"errors": [_scrubbed(each) for each in signals["errors"]]},
         }
-    return async_redact_data(report, _PRIVATE)
+    return async_redact_data(report, _ADDRESSES | _IDENTITIES)
 
 
 def _readings(coordinator: ReadingCoordinator) -> dict[str, Any]:

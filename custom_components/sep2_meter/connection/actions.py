@@ -16,7 +16,8 @@ from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.service import async_register_admin_service
 
 from .. import sep2
-from ..const import CONF_IDENTITY, CONF_NEXT_IDENTITY, DOMAIN
+from ..const import DOMAIN
+from .entry_data import EntryData
 from .keystore import async_get_keystore
 from .probe import other_entries
 
@@ -85,8 +86,5 @@ async def _named(call: ServiceCall) -> sep2.Identity:
 
 
 def _users(hass: HomeAssistant, lfdi: str) -> list[str]:
-    return [
-        entry.title
-        for entry in other_entries(hass)
-        if lfdi in (entry.data[CONF_IDENTITY], entry.data[CONF_NEXT_IDENTITY])
-    ]
+    entries = ((entry, EntryData.of(entry)) for entry in other_entries(hass))
+    return [entry.title for entry, data in entries if lfdi in (data.identity, data.next_identity)]

@@ -1,36 +1,16 @@
 """Which address, meter and certificate an entry uses, and the proof needed to change them."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 
 from .. import sep2
-from ..const import (
-    CONF_ADVERTISED_AS,
-    CONF_ENROLLED,
-    CONF_IDENTITY,
-    CONF_METER_LFDI,
-    CONF_NEXT_IDENTITY,
-    CONF_ROOT_CERTIFICATE,
-    LOGGER,
-)
-from ..sep2.peer import Peer
+from ..const import LOGGER
+from .entry_data import EntryData
 from .keystore import KeyStore
-from .probe import (
-    Probe,
-    address_data,
-    address_of,
-    async_browse,
-    async_pin,
-    async_probe,
-    claims_to_be,
-    is_taken,
-    other_entries,
-    peer_data,
-    peer_of,
-)
+from .probe import Probe, async_browse, async_probe, claims_to_be, is_taken, other_entries
 
 _CANDIDATES_A_ROUND = 3
 _STRANGER_SECONDS = 5 * 60
@@ -44,7 +24,7 @@ class DuplicateError(sep2.Sep2Error):
     """The meter at the entry's address already has an entry."""
 
 
-class Route:
+class EntryEndpoint:
     """Points a connection at what the entry's data names, and keeps that data up to date."""
 
     def __init__(
@@ -56,28 +36,28 @@ class Route:
         *,
         has_readings: bool,
     ) -> None:
-        # For an entry that has kept nothing else about its server.
-        self._assumed = Peer(names=(), is_meter=True) if has_readings else Peer()
         self._hass, self._entry, self._keys, self._connection = hass, entry, keys, connection
+        # For an entry that has kept nothing else about its server.
+        self._assumed = sep2.Peer(names=(), is_meter=True) if has_readings else sep2.Peer()
         self._applied: sep2.Endpoint | None = None
         self._twin: str | None = None
         self._hints: dict[str, sep2.Advertisement] = {}
         self._next_try: dict[sep2.Advertisement, float] = {}
 
     @property
+    def data(self) -> EntryData:
+        """What the entry holds now."""
+        return EntryData.of(self._entry)
+
+    @property
     def identity(self) -> sep2.Identity:
         """The certificate in use."""
-        return self._keys.identities[self._entry.data[CONF_IDENTITY]]
+        return self._keys.identities[self.data.identity]
 
     @property
     def next_identity(self) -> sep2.Identity | None:
         """The certificate to switch to, once the meter accepts it."""
-        return self._keys.identities.get(self._entry.data[CONF_NEXT_IDENTITY])
-
-    @property
-    def enrolled(self) -> bool:
-        """Whether the meter has ever been read."""
-        return bool(self._entry.data[CONF_ENROLLED])
+        return self._keys.identities.get(self.data.next_identity or "")
 
     @callback
     def async_heard(self, advertisement: sep2.Advertisement) -> None:
@@ -88,7 +68,7 @@ class Route:
     def async_worked(self) -> None:
         """Note that the meter can be read this way."""
         self._next_try.clear()
-        self._update({CONF_ENROLLED: True})
+        replace(self.data, enrolled=True).async_save(self._hass, self._entry)
 
     async def async_remember(self) -> None:
         """Store what the connection has learned: a hello, a port or path, a renewed certificate."""
@@ -97,16 +77,12 @@ class Route:
             return
         learned = self._connection.endpoint
         # A flow may just have changed the entry, which is then about to be reloaded.
-        if learned is applied or self._endpoint() != applied:
+        if learned is applied or self._endpoint() != applied or is_taken(self._hass, lfdi, entry):
             return
-        changes = address_data(learned.address) | peer_data(learned.peer)
-        if lfdi == applied.meter_lfdi:
-            self._update(changes)
-        elif is_taken(self._hass, lfdi, entry):
-            return
-        else:
+        if lfdi != applied.meter_lfdi:
             LOGGER.info("%s has a new certificate under its root", entry.title)
-            await async_pin(self._hass, entry, lfdi, **changes)
+        data = replace(self.data, address=learned.address, peer=learned.peer)
+        await data.async_pin(self._hass, entry, lfdi)
         self._applied = learned
 
     async def async_probe(self, endpoint: sep2.Endpoint) -> Probe:
@@ -120,34 +96,22 @@ class Route:
         if self._twin and is_taken(self._hass, self._twin, self._entry):
             raise DuplicateError("the meter is already set up")
         if (endpoint := self._endpoint()) is None:
-            await self._async_find()
+            await self._async_search(any_meter=True)
         elif endpoint.meter_lfdi is None:
             probe = await self.async_probe(endpoint)
             if probe.meter_lfdi:
-                await self._async_adopt(probe)
+                await self._async_adopt(probe.meter_lfdi, probe, self.data.advertised_as)
             if probe.error:
                 raise probe.error
         await self._async_apply()
 
     async def async_follow(self) -> bool:
         """Move to an advertised meter: ours or, if we never met one, one that accepts us."""
-        entry = self._entry
-        if address_of(entry) is None:
-            return False
-        if entry.unique_id is None:
-            try:
-                await self._async_find()
-            except sep2.Sep2Error:
-                return False
-            return True
-        for advertisement in await self._async_candidates():
-            probe = await self.async_probe(self._endpoint_at(advertisement.address))
-            if probe.meter_lfdi and sep2.sfdi_of(probe.meter_lfdi) == entry.unique_id:
-                LOGGER.info("%s has moved to %s", entry.title, advertisement.address)
-                await self._async_adopt(probe, advertisement.name)
+        if self.data.address:
+            with suppress(sep2.Sep2Error):
+                await self._async_search(any_meter=self._entry.unique_id is None)
+                LOGGER.info("%s has moved to %s", self._entry.title, self.data.address)
                 return True
-            if probe.meter_lfdi or isinstance(probe.error, sep2.WrongDeviceError):
-                self._next_try[advertisement] += _STRANGER_SECONDS
         return False
 
     async def async_renew(self) -> bool:
@@ -160,18 +124,24 @@ class Route:
             return False
         LOGGER.info("%s has accepted the new certificate", self._entry.title)
         await self.async_remember()
-        self._update({CONF_IDENTITY: identity.lfdi, CONF_NEXT_IDENTITY: None})
+        data = replace(self.data, identity=identity.lfdi, next_identity=None)
+        data.async_save(self._hass, self._entry)
         await self._async_apply()
         return True
 
-    async def _async_find(self) -> None:
-        """Take the first meter that has been told of our certificate."""
+    async def _async_search(self, *, any_meter: bool) -> None:
+        """Take the entry's own meter, or any that has been told of our certificate, or raise."""
         error: sep2.Sep2Error = NotLocatedError("no meter answers on the local network")
-        for advertisement in await self._async_candidates():
-            probe = await self.async_probe(self._endpoint_at(advertisement.address))
-            if probe.meter_lfdi and not probe.error:
-                await self._async_adopt(probe, advertisement.name)
+        for heard in await self._async_candidates():
+            probe = await self.async_probe(self._endpoint_at(heard.address))
+            lfdi = probe.meter_lfdi
+            if lfdi and (
+                not probe.error if any_meter else sep2.sfdi_of(lfdi) == self._entry.unique_id
+            ):
+                await self._async_adopt(lfdi, probe, heard.name)
                 return
+            if not any_meter and (lfdi or isinstance(probe.error, sep2.WrongDeviceError)):
+                self._next_try[heard] += _STRANGER_SECONDS
             if probe.error and not isinstance(error, sep2.RefusedError):
                 error = probe.error
         raise error
@@ -182,7 +152,7 @@ class Route:
         self._next_try = tries = {
             each: self._next_try.get(each, 0)
             for each in [*hints, *await async_browse(self._hass)]
-            if each.address != address_of(entry)
+            if each.address != self.data.address
             and (entry.unique_id is None or each.sfdi in (None, entry.unique_id))
             and not any(claims_to_be(each, other) for other in others)
         }
@@ -191,14 +161,12 @@ class Route:
         tries |= dict.fromkeys(due[:_CANDIDATES_A_ROUND], now)
         return due[:_CANDIDATES_A_ROUND]
 
-    async def _async_adopt(self, probe: Probe, name: str | None = None) -> None:
-        meter_lfdi = probe.meter_lfdi
-        assert meter_lfdi
+    async def _async_adopt(self, meter_lfdi: str, probe: Probe, name: str | None) -> None:
         if is_taken(self._hass, meter_lfdi, self._entry):
             self._twin = meter_lfdi
             raise DuplicateError("the meter is already set up")
-        named = {CONF_ADVERTISED_AS: name} if name else {}
-        await async_pin(self._hass, self._entry, meter_lfdi, **probe.data(), **named)
+        data = replace(self.data, address=probe.address, peer=probe.peer, advertised_as=name)
+        await data.async_pin(self._hass, self._entry, meter_lfdi)
 
     async def _async_apply(self) -> None:
         if (endpoint := self._endpoint()) and endpoint != self._applied:
@@ -207,16 +175,10 @@ class Route:
 
     def _endpoint(self) -> sep2.Endpoint | None:
         """What the entry names. Only at that address may a server show a new certificate."""
-        address = address_of(self._entry)
+        address = self.data.address
         return replace(self._endpoint_at(address), renewable=True) if address else None
 
     def _endpoint_at(self, address: sep2.Address) -> sep2.Endpoint:
-        data, peer = self._entry.data, peer_of(self._entry) or self._assumed
-        return sep2.Endpoint(
-            address, self.identity, data[CONF_METER_LFDI], data[CONF_ROOT_CERTIFICATE], peer
-        )
-
-    def _update(self, changes: dict[str, Any]) -> None:
-        self._hass.config_entries.async_update_entry(
-            self._entry, data={**self._entry.data, **changes}
-        )
+        data = self.data
+        peer = data.peer or self._assumed
+        return sep2.Endpoint(address, self.identity, data.meter_lfdi, data.root_pem, peer)

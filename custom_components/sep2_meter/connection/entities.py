@@ -42,7 +42,7 @@ class ExpirySensor(_ConnectionEntity, SensorEntity):
     @property
     def native_value(self) -> datetime:
         """The end of its validity."""
-        return self.supervisor.route.identity.expires
+        return self.supervisor.endpoint.identity.expires
 
 
 class LfdiSensor(_ConnectionEntity, SensorEntity):
@@ -51,4 +51,4 @@ class LfdiSensor(_ConnectionEntity, SensorEntity):
     @property
     def native_value(self) -> str:
         """40 hex digits."""
-        return self.supervisor.route.identity.lfdi
+        return self.supervisor.endpoint.identity.lfdi

@@ -11,7 +11,7 @@ from homeassistant.helpers.dispatcher import async_dispatcher_connect, async_dis
 
 from .. import sep2
 from ..const import DOMAIN, LOGGER
-from .endpoint import Route
+from .endpoint import EntryEndpoint
 from .keystore import KeyStore
 
 _RENEWAL_INTERVAL = 5 * 60
@@ -59,7 +59,7 @@ class Supervisor(sep2.SessionOwner):
         self._signal = f"{DOMAIN}_link_{entry.entry_id}"
         self.session = sep2.Session(None, self)
         self.meter, self.health = self.session.meter, self.session.health
-        self.route = Route(
+        self.endpoint = EntryEndpoint(
             hass, entry, keys, self.session.connection, has_readings=self.had_readings()
         )
         self._presence = Presence.NOT_MET
@@ -118,7 +118,7 @@ class Supervisor(sep2.SessionOwner):
 
     async def async_close(self) -> None:
         """Let go of the meter."""
-        await self.route.async_remember()
+        await self.endpoint.async_remember()
         self._cancel_gone_timer()
         await self.session.close()
 
@@ -127,7 +127,7 @@ class Supervisor(sep2.SessionOwner):
     def backoff(self) -> sep2.Backoff:
         """Enrolment takes days, so a meter that has never been read is asked less often."""
         usual = super().backoff()
-        if self.route.enrolled:
+        if self.endpoint.data.enrolled:
             return usual
         return sep2.Backoff((*usual.pauses, _ENROLMENT_PAUSE), usual.longest_retry_after)
 
@@ -145,7 +145,7 @@ class Supervisor(sep2.SessionOwner):
 
     async def prepare(self) -> None:
         """Point the connection at the entry's meter."""
-        await self.route.async_prepare()
+        await self.endpoint.async_prepare()
 
     async def reroute(self, error: sep2.Sep2Error) -> bool:
         """Try the next certificate, or look for the meter elsewhere."""
@@ -153,11 +153,11 @@ class Supervisor(sep2.SessionOwner):
             return await self._async_renew()
         if self.health.failures < _FAILURES_BEFORE_SEARCH or isinstance(error, sep2.StrainError):
             return False
-        return await self.route.async_follow()
+        return await self.endpoint.async_follow()
 
     async def maintain(self) -> None:
         """Store what the connection has learned, and try the next certificate when that is due."""
-        await self.route.async_remember()
+        await self.endpoint.async_remember()
         if self._renewal_due:
             await self._async_renew()
 
@@ -168,7 +168,7 @@ class Supervisor(sep2.SessionOwner):
     def updated(self) -> None:
         """Judge the meter's presence, and tell the listeners."""
         if self.healthy:
-            self.route.async_worked()
+            self.endpoint.async_worked()
             self._cancel_gone_timer()
             if self._presence is Presence.GONE:
                 LOGGER.info("%s is back", self._entry.title)
@@ -179,11 +179,11 @@ class Supervisor(sep2.SessionOwner):
 
     @property
     def _renewal_due(self) -> bool:
-        return self.route.next_identity is not None and self._hass.loop.time() >= self._renew_at
+        return self.endpoint.next_identity is not None and self._hass.loop.time() >= self._renew_at
 
     async def _async_renew(self) -> bool:
         self._renew_at = self._hass.loop.time() + _RENEWAL_INTERVAL
-        if renewed := await self.route.async_renew():
+        if renewed := await self.endpoint.async_renew():
             self._notify()
         return renewed
 

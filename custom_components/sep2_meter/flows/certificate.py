@@ -1,20 +1,29 @@
 """The config flow's steps for choosing a certificate."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import probatio
 from homeassistant.components.file_upload import process_uploaded_file
-from homeassistant.config_entries import ConfigFlow, ConfigFlowResult
+from homeassistant.config_entries import (
+    SOURCE_REAUTH,
+    SOURCE_RECONFIGURE,
+    ConfigEntry,
+    ConfigFlow,
+    ConfigFlowResult,
+)
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import selector
 from homeassistant.util import dt as dt_util
 
 from .. import sep2
+from ..connection.entry_data import EntryData
 from ..connection.keystore import async_get_keystore
 from ..connection.probe import other_entries
-from ..const import CONF_ENROLLED, CONF_IDENTITY
+from ..text import plain
+from .changes import async_use_identity
 
 CONF_CERTIFICATE = "certificate"
 CONF_PRIVATE_KEY = "private_key"
@@ -45,8 +54,17 @@ _UPLOAD_SCHEMA = probatio.Schema(
 _ENOUGH_TO_REFUSE = 1024 * 1024
 
 
+def one_of(field: str, labels: dict[str, str], default: str) -> probatio.Schema:
+    """A form with one list to choose from."""
+    options = [selector.SelectOptionDict(value=key, label=label) for key, label in labels.items()]
+    config = selector.SelectSelectorConfig(options=options, mode=selector.SelectSelectorMode.LIST)
+    return probatio.Schema(
+        {probatio.Required(field, default=default): selector.SelectSelector(config)}
+    )
+
+
 class CertificateSteps(ConfigFlow):
-    """Ends, whichever way the user goes, in `async_identity_chosen` with a stored identity."""
+    """Hands a stored identity to the flow's entry or, where it has none, to the next step."""
 
     def __init__(self) -> None:
         self._generated: sep2.Identity | None = None
@@ -54,16 +72,44 @@ class CertificateSteps(ConfigFlow):
 
     @abstractmethod
     async def async_identity_chosen(self, identity: sep2.Identity) -> ConfigFlowResult:
-        """Go on with the flow."""
+        """Go on with adding a meter."""
 
-    async def async_certificate_options(self) -> list[str]:
+    async def _async_chosen(self, identity: sep2.Identity) -> ConfigFlowResult:
+        if self.source not in (SOURCE_REAUTH, SOURCE_RECONFIGURE):
+            return await self.async_identity_chosen(identity)
+        await async_use_identity(self.hass, self._entry, identity.lfdi)
+        return self.async_abort(
+            reason="certificate_chosen", description_placeholders={"lfdi": identity.lfdi}
+        )
+
+    @property
+    def _entry(self) -> ConfigEntry:
+        return self.hass.config_entries.async_get_known_entry(self.context["entry_id"])
+
+    async def async_step_reauth(self, entry_data: Mapping[str, Any]) -> ConfigFlowResult:
+        """Handle a lasting refusal, or a key that is missing from the store."""
+        return await self.async_step_reauth_confirm()
+
+    async def async_step_reauth_confirm(self, _: dict[str, Any] | None = None) -> ConfigFlowResult:
+        """Offer the ways to another certificate."""
+        entry = self._entry
+        return self.async_show_menu(
+            step_id="reauth_confirm",
+            menu_options=await self._async_options(),
+            description_placeholders={
+                "meter": plain(entry.title),
+                "lfdi": EntryData.of(entry).identity,
+            },
+        )
+
+    async def _async_options(self) -> list[str]:
         """The ways to a certificate, for a menu."""
         stored = ["stored"] if await self._async_stored() else []
         return [*stored, "generate", "paste", "upload"]
 
     async def async_step_certificate(self, _: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask where the certificate comes from."""
-        options = await self.async_certificate_options()
+        options = await self._async_options()
         return self.async_show_menu(step_id="certificate", menu_options=options)
 
     async def async_step_generate(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
@@ -73,7 +119,7 @@ class CertificateSteps(ConfigFlow):
             if not await self._async_keep(self._generated):
                 return self.async_abort(reason="not_saved")
         if answer is not None:
-            return await self.async_identity_chosen(self._generated)
+            return await self._async_chosen(self._generated)
         return self.async_show_form(
             step_id="generate", description_placeholders={"lfdi": self._generated.lfdi}
         )
@@ -82,19 +128,12 @@ class CertificateSteps(ConfigFlow):
         """Reuse a certificate from an earlier set-up or another meter."""
         stored = await self._async_stored()
         if answer is not None and answer[CONF_LFDI] in stored:
-            return await self.async_identity_chosen(stored[answer[CONF_LFDI]])
-        options = [
-            selector.SelectOptionDict(value=lfdi, label=f"{lfdi} ({identity.expires:%Y-%m-%d})")
-            for lfdi, identity in stored.items()
-        ]
-        choice = selector.SelectSelector(
-            selector.SelectSelectorConfig(options=options, mode=selector.SelectSelectorMode.LIST)
-        )
-        entries = other_entries(self.hass)
-        working = (each.data[CONF_IDENTITY] for each in entries if each.data[CONF_ENROLLED])
+            return await self._async_chosen(stored[answer[CONF_LFDI]])
+        labels = {lfdi: f"{lfdi} ({each.expires:%Y-%m-%d})" for lfdi, each in stored.items()}
+        entries = map(EntryData.of, other_entries(self.hass))
+        working = (each.identity for each in entries if each.enrolled)
         best = next((lfdi for lfdi in (*working, *stored) if lfdi in stored), "")
-        field = probatio.Required(CONF_LFDI, default=best)
-        return self.async_show_form(step_id="stored", data_schema=probatio.Schema({field: choice}))
+        return self.async_show_form(step_id="stored", data_schema=one_of(CONF_LFDI, labels, best))
 
     async def async_step_paste(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Take a certificate and key as text."""
@@ -137,7 +176,7 @@ class CertificateSteps(ConfigFlow):
                 errors["base"] = err.problem.value
             else:
                 if await self._async_keep(identity):
-                    return await self.async_identity_chosen(identity)
+                    return await self._async_chosen(identity)
                 errors["base"] = "not_saved"
         return self.async_show_form(
             step_id=step_id,

@@ -1,31 +1,24 @@
 """Changes to an entry that both its flows and its repairs can make."""
 
-from typing import Any
+from dataclasses import replace
 
 from homeassistant.config_entries import ConfigEntryState
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import HomeAssistant
 
 from .. import sep2
-from ..connection.keystore import KeyStore
-from ..connection.probe import async_pin, peer_data
-from ..const import CONF_ADVERTISED_AS, CONF_ENROLLED, CONF_IDENTITY, CONF_NEXT_IDENTITY
+from ..connection.entry_data import EntryData
+from ..connection.keystore import async_get_keystore
 from ..runtime import MeterConfigEntry
-from ..sep2.peer import Peer
 
 
-@callback
-def async_use_identity(
-    hass: HomeAssistant, entry: MeterConfigEntry, keys: KeyStore, identity: sep2.Identity
-) -> None:
+async def async_use_identity(hass: HomeAssistant, entry: MeterConfigEntry, lfdi: str) -> None:
     """Move to a stored certificate. One that has worked stays in use until the new one does."""
-    current = entry.data[CONF_IDENTITY]
-    renewal = entry.data[CONF_ENROLLED] and current in keys.identities
-    changes: dict[str, Any]
-    if renewal:
-        changes = {CONF_NEXT_IDENTITY: None if identity.lfdi == current else identity.lfdi}
+    keys, data = await async_get_keystore(hass), EntryData.of(entry)
+    if renewal := data.enrolled and data.identity in keys.identities:
+        data = replace(data, next_identity=None if lfdi == data.identity else lfdi)
     else:
-        changes = {CONF_IDENTITY: identity.lfdi, CONF_NEXT_IDENTITY: None, CONF_ENROLLED: False}
-    hass.config_entries.async_update_entry(entry, data={**entry.data, **changes})
+        data = replace(data, identity=lfdi, next_identity=None, enrolled=False)
+    data.async_save(hass, entry)
     if renewal and entry.state is ConfigEntryState.LOADED:
         entry.runtime_data.supervisor.async_renew_now()
     else:
@@ -33,9 +26,10 @@ def async_use_identity(
 
 
 async def async_replace_meter(
-    hass: HomeAssistant, entry: MeterConfigEntry, meter_lfdi: str, **changes: Any
+    hass: HomeAssistant, entry: MeterConfigEntry, meter_lfdi: str, data: EntryData | None = None
 ) -> None:
     """Carry the entry's entities over to another meter, which may not know our certificate yet."""
-    fresh = {CONF_ENROLLED: False, CONF_ADVERTISED_AS: None} | peer_data(Peer())
-    await async_pin(hass, entry, meter_lfdi, **fresh, **changes)
+    data = data or EntryData.of(entry)
+    fresh = replace(data, enrolled=False, advertised_as=None, peer=sep2.Peer())
+    await fresh.async_pin(hass, entry, meter_lfdi)
     hass.config_entries.async_schedule_reload(entry.entry_id)

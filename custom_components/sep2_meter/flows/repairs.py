@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
+from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlowResult
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import issue_registry as ir
 
@@ -15,23 +15,17 @@ from ..runtime import MeterConfigEntry
 from .changes import async_replace_meter, async_use_identity
 
 
-class _EntryRepairFlow(RepairsFlow, ABC):
+class _EntryRepairFlow(ConfirmRepairFlow, ABC):
     """Shows the issue's text, and acts once the user confirms."""
 
     def __init__(self, entry: MeterConfigEntry) -> None:
         self._entry = entry
 
-    async def async_step_init(self, _: dict[str, Any] | None = None) -> RepairsFlowResult:
-        return await self.async_step_confirm()
-
     async def async_step_confirm(self, answer: dict[str, Any] | None = None) -> RepairsFlowResult:
-        issue = ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id)
-        if issue is None:
+        if ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id) is None:
             return self.async_abort(reason="solved")
         if answer is None:
-            return self.async_show_form(
-                step_id="confirm", description_placeholders=issue.translation_placeholders
-            )
+            return await super().async_step_confirm()
         return await self._async_confirmed()
 
     @abstractmethod
@@ -58,7 +52,7 @@ class RenewalFlow(_EntryRepairFlow):
             await keys.async_add(identity)
         except HomeAssistantError:
             return self.async_abort(reason="not_saved")
-        async_use_identity(self.hass, self._entry, keys, identity)
+        await async_use_identity(self.hass, self._entry, identity.lfdi)
         # Finishing would announce that it is repaired, which it isn't until the meter accepts.
         return self.async_abort(
             reason="renewal_started", description_placeholders={"lfdi": identity.lfdi}

@@ -8,8 +8,7 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.util import dt as dt_util
 
 from .. import sep2
-from ..connection.endpoint import DuplicateError, NotLocatedError, Route
-from ..connection.probe import address_of
+from ..connection.endpoint import DuplicateError, EntryEndpoint, NotLocatedError
 from ..connection.supervisor import Supervisor
 from ..text import plain
 from .monitor import ERROR, WARNING, Found, async_is_shown, async_monitor
@@ -42,11 +41,11 @@ def async_monitor_connection(
     """Keep these repairs true, and ask for another certificate while ours is refused."""
 
     def check() -> Found:
-        health, route = supervisor.health, supervisor.route
-        problem = connection_problem(health, enrolled=route.enrolled, now=hass.loop.time())
-        found = _certificate(route, refused=problem == "refused")
-        if problem and not (problem == "refused" and route.next_identity):
-            found[problem] = _details(entry, route, health.cause)
+        health, endpoint = supervisor.health, supervisor.endpoint
+        problem = connection_problem(health, enrolled=endpoint.data.enrolled, now=hass.loop.time())
+        found = _certificate(endpoint, refused=problem == "refused")
+        if problem and not (problem == "refused" and endpoint.next_identity):
+            found[problem] = _details(endpoint, health.cause)
         if "refused" in found and not async_is_shown(hass, entry, "refused"):
             # Polling goes on, so that readings return by themselves if the meter relents.
             entry.async_start_reauth(hass)
@@ -84,10 +83,10 @@ def connection_problem(health: sep2.Health, *, enrolled: bool, now: float) -> st
     return "outage" if now - health.failing_since >= _OUTAGE_SECONDS else None
 
 
-def _details(entry: ConfigEntry, route: Route, cause: sep2.Sep2Error | None) -> dict[str, str]:
+def _details(endpoint: EntryEndpoint, cause: sep2.Sep2Error | None) -> dict[str, str]:
     details = {
-        "lfdi": route.identity.lfdi,
-        "address": plain(str(address_of(entry) or "its advertised address")),
+        "lfdi": endpoint.identity.lfdi,
+        "address": plain(str(endpoint.data.address or "its advertised address")),
         "reason": plain(str(cause)),
     }
     if isinstance(cause, sep2.WrongDeviceError):
@@ -95,12 +94,12 @@ def _details(entry: ConfigEntry, route: Route, cause: sep2.Sep2Error | None) -> 
     return details
 
 
-def _certificate(route: Route, *, refused: bool) -> Found:
-    expires, now = route.identity.expires, dt_util.utcnow()
+def _certificate(endpoint: EntryEndpoint, *, refused: bool) -> Found:
+    expires, now = endpoint.identity.expires, dt_util.utcnow()
     date = {"date": dt_util.as_local(expires).date().isoformat()}
-    if route.next_identity:
+    if endpoint.next_identity:
         kind = "renewal_needed" if refused or now >= expires else "renewal_waiting"
-        return {kind: {"lfdi": route.next_identity.lfdi, **date}}
+        return {kind: {"lfdi": endpoint.next_identity.lfdi, **date}}
     if now >= expires:
         return {"certificate_expired": date}
     return {"certificate_expiring": date} if now >= expires - _EXPIRY_NOTICE else {}

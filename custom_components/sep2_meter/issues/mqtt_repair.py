@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
+from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlowResult
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
@@ -48,15 +48,11 @@ def _placeholders(entry: ConfigEntry, pairs: list[Pair]) -> dict[str, str]:
     return {"title": entry.title, "name": plain(entry.title), "sensors": "\n".join(lines)}
 
 
-class TakeOverFlow(RepairsFlow):
+class TakeOverFlow(ConfirmRepairFlow):
     """Shows what would change, and changes nothing until the user confirms."""
 
     def __init__(self, entry: ConfigEntry, survey: Callable[[], sep2.Survey | None]) -> None:
         self._entry, self._survey = entry, survey
-
-    async def async_step_init(self, _: dict[str, Any] | None = None) -> RepairsFlowResult:
-        """Go to the only step."""
-        return await self.async_step_confirm()
 
     async def async_step_confirm(self, answer: dict[str, Any] | None = None) -> RepairsFlowResult:
         """Ask, then take over."""

@@ -3,7 +3,7 @@
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 
-from ..const import CONF_IDENTITY
+from ..connection.entry_data import EntryData
 from ..signals.coordinator import SignalCoordinator
 from .monitor import WARNING, Found, async_monitor
 
@@ -18,6 +18,6 @@ def async_monitor_signals(
 
     def check() -> Found:
         problem = signals.site_problem
-        return {problem: {"lfdi": entry.data[CONF_IDENTITY]}} if problem else {}
+        return {problem: {"lfdi": EntryData.of(entry).identity}} if problem else {}
 
     async_monitor(hass, entry, _KINDS, check, signals.async_add_listener)

@@ -9,7 +9,7 @@ from typing import Self
 from . import limits
 from .errors import LinkError, NotFoundError, ProtocolError, Sep2Error, UnreachableError
 from .links import PAGE_SIZE, paged
-from .priority_lock import Priority, Turns
+from .priority_lock import Priority, PriorityLock
 from .requester import Requester
 from .transport import Endpoint
 from .xml import Node, parse
@@ -37,7 +37,7 @@ class Connection:
         """The observer hears of each request: with None when the meter answered."""
         self._requester = Requester(endpoint) if endpoint else None
         self._observer = observer or (lambda _: None)
-        self._turns = Turns()
+        self._lock = PriorityLock()
         self._opened_before = self._requests_before = 0
 
     async def __aenter__(self) -> Self:
@@ -92,13 +92,13 @@ class Connection:
     @asynccontextmanager
     async def paused(self) -> AsyncIterator[None]:
         """Leave the meter free for another connection. Requests wait meanwhile."""
-        await self._turns.take(Priority.NORMAL)
+        await self._lock.acquire(Priority.NORMAL)
         try:
             if self._requester:
                 await self._requester.transport.close()
             yield
         finally:
-            self._turns.give_back()
+            self._lock.release()
 
     async def fetch(self, href: str, *, priority: Priority = Priority.NORMAL) -> bytes:
         """GET a resource's body."""
@@ -164,13 +164,13 @@ class Connection:
 
     async def _request(self, href: str, body: bytes | None, priority: Priority) -> bytes:
         error: Sep2Error | None = None
-        await self._turns.take(priority)
+        await self._lock.acquire(priority)
         try:
             reply = await self._current.request(href, body)
         except Sep2Error as err:
             error = err
         finally:
-            self._turns.give_back()
+            self._lock.release()
         # An error with no status may have come before any request, and so is no sign of life.
         if error is None or error.status or isinstance(error, LinkError):
             self._observer(error if isinstance(error, LinkError) else None)

@@ -14,7 +14,7 @@ class Priority(IntEnum):
     BACKGROUND = 2
 
 
-class Turns:
+class PriorityLock:
     """One holder at a time; waiters go by priority, then by arrival."""
 
     def __init__(self) -> None:
@@ -22,22 +22,22 @@ class Turns:
         self._waiters: list[tuple[Priority, int, asyncio.Future[None]]] = []
         self._arrivals = itertools.count()
 
-    async def take(self, priority: Priority) -> None:
-        """Wait for a turn."""
+    async def acquire(self, priority: Priority) -> None:
+        """Wait for the lock."""
         if not self._taken:
             self._taken = True
             return
-        turn = asyncio.get_running_loop().create_future()
-        heapq.heappush(self._waiters, (priority, next(self._arrivals), turn))
+        waiter = asyncio.get_running_loop().create_future()
+        heapq.heappush(self._waiters, (priority, next(self._arrivals), waiter))
         try:
-            await turn
+            await waiter
         except asyncio.CancelledError:
-            if not turn.cancelled():
-                self.give_back()
+            if not waiter.cancelled():
+                self.release()
             raise
 
-    def give_back(self) -> None:
-        """End a turn."""
+    def release(self) -> None:
+        """Let the next waiter have it."""
         if self._waiters:
             # A moment later, so that an urgent holder can queue its next request first.
             asyncio.get_running_loop().call_soon(self._pass_on)
@@ -46,8 +46,8 @@ class Turns:
 
     def _pass_on(self) -> None:
         while self._waiters:
-            *_, turn = heapq.heappop(self._waiters)
-            if not turn.done():
-                turn.set_result(None)
+            *_, waiter = heapq.heappop(self._waiters)
+            if not waiter.done():
+                waiter.set_result(None)
                 return
         self._taken = False

@@ -11,7 +11,7 @@ from .errors import (
     StrainError,
     UnreachableError,
 )
-from .transport import Reply
+from .transport import HttpReply
 
 _ABSENT = (HTTPStatus.NO_CONTENT, HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
 # 495 and 496 are nginx's own, for a bad certificate and for none. It usually sends them as 400.
@@ -19,7 +19,7 @@ _REFUSALS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, 495, 496)
 _NGINX_REFUSAL = re.compile(rb"The SSL certificate error|No required SSL certificate")
 
 
-def error_of(reply: Reply, href: str, *, wants_body: bool) -> Sep2Error | None:
+def error_of(reply: HttpReply, href: str, *, wants_body: bool) -> Sep2Error | None:
     """The error that a reply amounts to, if any."""
     status = reply.status
     if 200 <= status < 300 and not (wants_body and status == HTTPStatus.NO_CONTENT):

@@ -38,7 +38,7 @@ class Endpoint:
     """Whether the pin follows a utility's server to a new certificate under the root."""
 
 
-class Reply(NamedTuple):
+class HttpReply(NamedTuple):
     """What the server answered."""
 
     status: int
@@ -101,7 +101,7 @@ class Transport:
             return str(self._socket.getpeername()[0]) if self._socket else None
         return None
 
-    async def exchange(self, url: URL, body: bytes | None = None) -> Reply:
+    async def exchange(self, url: URL, body: bytes | None = None) -> HttpReply:
         """GET, or POST a body. No request has been sent on a hello that is rebuffed."""
         endpoint, errors = self.endpoint, []
         hellos = hellos_to_try(endpoint.peer.hello, has_name=is_name(endpoint.address.host))
@@ -127,7 +127,7 @@ class Transport:
         self.endpoint, self._answered, self._rebuffs = endpoint, False, 0
         await self.close()
 
-    async def _insist(self, url: URL, body: bytes | None) -> Reply:
+    async def _insist(self, url: URL, body: bytes | None) -> HttpReply:
         """Keep to the standard hello for as long as its failure may be passing trouble."""
         peer = self.endpoint.peer
         worked = peer.names is not None and peer.is_meter is not False
@@ -144,7 +144,7 @@ class Transport:
                     raise
             await asyncio.sleep(_REPEAT_SECONDS)
 
-    async def _attempt(self, hello: Hello, url: URL, body: bytes | None) -> Reply:
+    async def _attempt(self, hello: Hello, url: URL, body: bytes | None) -> HttpReply:
         self._tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
         tls.pinned = self.endpoint.meter_lfdi
         session = self._session or self._open_session()
@@ -252,17 +252,17 @@ def _headers_for(url: URL) -> dict[str, str] | None:
     return {"Accept": "application/json"} if url.raw_path.startswith("/.well-known/") else None
 
 
-async def _read(response: aiohttp.ClientResponse) -> Reply:
+async def _read(response: aiohttp.ClientResponse) -> HttpReply:
     headers = response.headers
     if not (response.ok or "Content-Length" in headers or "Transfer-Encoding" in headers):
         # An error page that has no length is not worth waiting for its end.
         page = response.content.read_nowait()
         response.close()
-        return Reply(response.status, page, None, headers.get("Retry-After"))
+        return HttpReply(response.status, page, None, headers.get("Retry-After"))
     body = b""
     while not response.content.at_eof():
         body += await response.content.readany()
         if len(body) > limits.REPLY_BYTES:
             response.close()
             raise ProtocolError(f"the reply is larger than {limits.REPLY_BYTES} bytes")
-    return Reply(response.status, body, headers.get("Location"), headers.get("Retry-After"))
+    return HttpReply(response.status, body, headers.get("Location"), headers.get("Retry-After"))

@@ -14,7 +14,7 @@ from ..errors import Sep2Error
 from ..identity import sfdi_of
 from ..transport import Endpoint
 from .anonymise import Anonymiser
-from .crawl import Crawl
+from .crawl import LinkCrawl
 from .failures import CommandError, cure_for
 from .files import create
 from .terminal import say
@@ -29,7 +29,7 @@ async def capture(endpoint: Endpoint, output: Path, *, pause: int, sets: int, li
     create(output, "")
     output.unlink()  # noqa: ASYNC240 (nothing else runs in this loop)
     async with Connection(endpoint) as connection:
-        crawl = Crawl(connection, pause=pause, sets=sets, limit=limit)
+        crawl = LinkCrawl(connection, pause=pause, sets=sets, limit=limit)
         ended = "interrupted"
         try:
             await _run_with_bar(crawl)
@@ -51,7 +51,7 @@ async def capture(endpoint: Endpoint, output: Path, *, pause: int, sets: int, li
     say("Identifiers are replaced. Your energy readings are in it, so look before you share it.")
 
 
-async def _run_with_bar(crawl: Crawl) -> None:
+async def _run_with_bar(crawl: LinkCrawl) -> None:
     hidden = not (sys.stderr and sys.stderr.isatty())
     with click.progressbar(
         length=1, label="Capturing", show_pos=True, show_eta=False, file=sys.stderr, hidden=hidden
@@ -64,7 +64,7 @@ async def _run_with_bar(crawl: Crawl) -> None:
         await crawl.run(progress)
 
 
-def _dump(endpoint: Endpoint, crawl: Crawl, ended: str) -> str:
+def _dump(endpoint: Endpoint, crawl: LinkCrawl, ended: str) -> str:
     meter_lfdi, client_lfdi = endpoint.meter_lfdi or "", endpoint.identity.lfdi
     bodies = (body for _, body in crawl.replies.values())
     hide = Anonymiser(endpoint.address, (meter_lfdi, client_lfdi), bodies)

@@ -42,7 +42,7 @@ class _Target:
         return paged(self.href, self.start) if self.link.endswith("ListLink") else self.href
 
 
-class Crawl:
+class LinkCrawl:
     """One pass over a meter. `replies` holds what it has so far, however it ends."""
 
     def __init__(self, connection: Connection, *, pause: float, sets: int, limit: int) -> None:

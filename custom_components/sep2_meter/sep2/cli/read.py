@@ -25,7 +25,7 @@ _INCOMPLETE = "part of the meter could not be surveyed, so readings may be missi
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
+class Readout:
     """Channels' values, of which None is unknown, and the first reason why one failed."""
 
     time: str
@@ -111,7 +111,7 @@ def choose(survey: Survey, keys: Sequence[str]) -> list[Channel]:
 
 async def take_sample(
     meter: Meter | Session, survey: Survey, channels: Sequence[Channel]
-) -> Sample:
+) -> Readout:
     """Read each source once, so that one bad reply costs only its own readings."""
     values: dict[str, Decimal | None] = {}
     error = time = None
@@ -121,7 +121,7 @@ async def take_sample(
         except ProtocolError as err:
             error = error or ProtocolError(f"can't read {group[0].key}: {err}")
         time = time or _now()
-    return Sample(time or _now(), {each: values.get(each.key) for each in channels}, error)
+    return Readout(time or _now(), {each: values.get(each.key) for each in channels}, error)
 
 
 def describe(device: Device) -> str:
@@ -136,13 +136,13 @@ def spell(channel: Channel, value: Decimal | None) -> tuple[str, str]:
     return ("unknown", "") if value is None else (f"{value:f}", channel.unit or "")
 
 
-def in_a_line(sample: Sample) -> str:
+def in_a_line(sample: Readout) -> str:
     """Values with their keys and units."""
     named = (" ".join((each.key, *spell(each, value))) for each, value in sample.values.items())
     return ", ".join(map(str.rstrip, named))
 
 
-def _say_line(device: Device, sample: Sample, *, as_json: bool) -> None:
+def _say_line(device: Device, sample: Readout, *, as_json: bool) -> None:
     if as_json:
         _say_json(device, sample)
     else:
@@ -151,7 +151,7 @@ def _say_line(device: Device, sample: Sample, *, as_json: bool) -> None:
         warn(f"{sample.time} {sample.error}")
 
 
-def _say_json(device: Device, sample: Sample) -> None:
+def _say_json(device: Device, sample: Readout) -> None:
     readings = {
         each.key: {"value": _number(value), "unit": each.unit}
         for each, value in sample.values.items()
