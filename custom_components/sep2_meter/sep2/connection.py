@@ -7,6 +7,7 @@ from http import HTTPStatus
 from typing import Self
 
 from . import limits
+from .continuity import Continuity, Mark
 from .errors import LinkError, NotFoundError, ProtocolError, Sep2Error, UnreachableError
 from .links import PAGE_SIZE, paged
 from .priority_lock import Priority, PriorityLock
@@ -72,6 +73,16 @@ class Connection:
     def restarts(self) -> int:
         """How often the meter has seemed to restart, since the last switch."""
         return self._requester.transport.restarts if self._requester else 0
+
+    def mark(self) -> Mark:
+        """Note this moment, to ask `since` about later."""
+        return Mark(self.opened, self.restarts)
+
+    def since(self, mark: Mark) -> Continuity:
+        """What has become of the connection and the meter since a moment."""
+        if self.opened == mark.socket:
+            return Continuity.UNBROKEN
+        return Continuity.RECONNECTED if self.restarts == mark.restarts else Continuity.RESTARTED
 
     @property
     def _current(self) -> Requester:
