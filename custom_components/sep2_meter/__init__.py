@@ -17,7 +17,6 @@ from .const import (
     CONF_POWER_INTERVAL,
     DEFAULT_POWER_INTERVAL,
     DOMAIN,
-    max_age,
 )
 from .ids import device_identifier
 from .issues import mqtt_repair
@@ -63,7 +62,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     entry.async_on_unload(known.async_save)
 
     power_interval = entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL)
-    supervisor = Supervisor(hass, entry, keys, known, max_age(power_interval))
+    supervisor = Supervisor(hass, entry, keys, known)
     entry.async_on_unload(supervisor.async_close)
 
     async def on_stop(_: Event) -> None:

@@ -377,3 +377,18 @@ async def test_reloads_and_stopping_let_go_of_the_meter(hass, sim, clock, entry)
     hass.bus.async_fire(EVENT_HOMEASSISTANT_STOP)
     await clock.run(1)
     assert sim.accounts.open_connections == 0
+
+
+@pytest.mark.parametrize(("old", "new", "after_45_s"), [(5, 60, "on"), (60, 5, "off")])
+async def test_the_time_until_a_meter_is_gone_follows_the_option(
+    hass, sim, clock, old, new, after_45_s
+):
+    entry = await add_meter(hass, sim, options={"power_interval": old})
+    supervisor = entry.runtime_data.supervisor
+    hass.config_entries.async_update_entry(entry, options={"power_interval": new})
+    await sim.stop()
+    await clock.run(45)
+    assert state(hass, entry, "connectivity", "binary_sensor").state == after_45_s
+    await clock.run(180)
+    assert state(hass, entry, "connectivity", "binary_sensor").state == "off"
+    assert entry.runtime_data.supervisor is supervisor

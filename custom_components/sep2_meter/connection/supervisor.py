@@ -10,7 +10,7 @@ from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers.dispatcher import async_dispatcher_connect, async_dispatcher_send
 
 from .. import sep2
-from ..const import DOMAIN, LOGGER
+from ..const import CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL, DOMAIN, LOGGER, max_age
 from .endpoint import EntryEndpoint
 from .keystore import KeyStore
 
@@ -47,15 +47,9 @@ class Supervisor(sep2.SessionOwner):
     """Owns the session. Others may send requests through `meter` while it is `healthy`."""
 
     def __init__(
-        self,
-        hass: HomeAssistant,
-        entry: ConfigEntry,
-        keys: KeyStore,
-        known: KnownReadings,
-        grace: float,
+        self, hass: HomeAssistant, entry: ConfigEntry, keys: KeyStore, known: KnownReadings
     ) -> None:
-        """The meter counts as gone when it has failed, and been silent for `grace` seconds."""
-        self._hass, self._entry, self._known, self._grace = hass, entry, known, grace
+        self._hass, self._entry, self._known = hass, entry, known
         self._signal = f"{DOMAIN}_link_{entry.entry_id}"
         self.session = sep2.Session(None, self)
         self.meter, self.health = self.session.meter, self.session.health
@@ -188,10 +182,12 @@ class Supervisor(sep2.SessionOwner):
         return renewed
 
     def _gone_at(self) -> float:
+        """A meter that has failed is gone once its power reading has grown too old."""
         now, health = self._hass.loop.time(), self.health
+        grace = max_age(self._entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL))
         # A meter that answers each time it has had its rest is not gone.
         rest = self.session.pause if health.failures > 1 else 0
-        return max((health.last_answer or now) + self._grace, now + rest + _SECOND_CHANCE_SECONDS)
+        return max((health.last_answer or now) + grace, now + rest + _SECOND_CHANCE_SECONDS)
 
     def _gone(self) -> None:
         LOGGER.warning("%s is unavailable: %s", self._entry.title, self.health.cause)
