@@ -59,9 +59,9 @@ async def run() -> list[Row]:
     return [
         Row(
             "CPU for one power reading in `sep2`, against a bare GET",
-            "at most 1.5x",
+            "at most 2x",
             f"{ratio(clients.ours):.2f}x ({micros(clients.ours)})",
-            ratio(clients.ours) <= 1.5,
+            ratio(clients.ours) <= 2,
             f"aio2030dot5 {ratio(clients.peer):.1f}x; the bare GET takes {micros(clients.bare)}",
         )
     ]

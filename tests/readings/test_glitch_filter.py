@@ -5,9 +5,19 @@ from itertools import pairwise
 
 import pytest
 
-from custom_components.sep2_meter.readings.glitch_filter import Guard, Memory, Reading
+from custom_components.sep2_meter.readings.glitch_filter import (
+    GlitchFilter,
+    GlitchVerdict,
+    TimedValue,
+)
+from custom_components.sep2_meter.readings.stored import dump_memory, load_memory
 
 START = 42_239_863
+
+
+def show(glitches, *arguments, **more):
+    held = glitches.accept(*arguments, **more) is GlitchVerdict.HELD
+    return None if held else glitches.memory.track.shown
 
 
 class Bench:
@@ -16,7 +26,7 @@ class Bench:
     def __init__(self, watts=1200, start=START, unit="Wh", step=1, poll=60):
         self.watts, self.true, self.unit, self.poll = watts, start, unit, poll
         self.step = Decimal(str(step))
-        self.guard = Guard(unit, self.step)
+        self.checker = GlitchFilter(unit, self.step)
         self.now, self.meter = 0, "A"
         self.serve = lambda value: value
         self.glitches = []
@@ -34,8 +44,8 @@ class Bench:
         value = self.serve(self.register)
         if self.glitches:
             value = self.glitches.pop(0)(value)
-        reading = Reading(Decimal(value), self.now)
-        shown = self.guard.accept(reading, self.meter, flowing=self.watts > 0)
+        reading = TimedValue(Decimal(value), self.now)
+        shown = show(self.checker, reading, self.meter, flowing=self.watts > 0)
         if shown is None:
             self.held += 1
         else:
@@ -55,9 +65,9 @@ class Bench:
 
     def restart(self, seconds):
         self.wait(seconds)
-        memory = Memory.from_dict(json.loads(json.dumps(self.guard.memory.as_dict())))
-        assert memory == self.guard.memory
-        self.guard = Guard(self.unit, self.step, memory)
+        memory = load_memory(json.loads(json.dumps(dump_memory(self.checker.memory))))
+        assert memory == self.checker.memory
+        self.checker = GlitchFilter(self.unit, self.step, memory)
 
     @property
     def steps(self):
@@ -74,8 +84,8 @@ glitches = pytest.mark.parametrize("glitch", GLITCHES.values(), ids=GLITCHES)
 
 
 def test_a_first_reading_takes_ten_seconds_even_if_it_stands_still():
-    guard = Guard("Wh", Decimal(1))
-    shown = [guard.accept(Reading(Decimal(START), at), "A", flowing=True) for at in (0, 5, 10)]
+    checker = GlitchFilter("Wh", Decimal(1))
+    shown = [show(checker, TimedValue(Decimal(START), at), "A", flowing=True) for at in (0, 5, 10)]
     assert shown == [None, None, START]
 
 
@@ -137,7 +147,7 @@ def test_another_register_continues_the_series(to, replaced):
     bench.run(3)
     assert 0 <= min(bench.steps) <= max(bench.steps) <= 110
     assert bench.shown[-1] - START == pytest.approx(Decimal(bench.now - 60) / 3, abs=25)
-    assert len(bench.guard.memory.seams) == 1
+    assert len(bench.checker.memory.seams) == 1
 
 
 def test_a_reset_register_that_never_counts_comes_back():

@@ -28,19 +28,19 @@ def reading(inner, root=f'Reading xmlns="{NAMESPACE}"'):
     ],
 )
 def test_spellings_of_one_reading(body):
-    assert resources.parse_reading(body)[0] == 7
+    assert resources.reading_value(parse(body, "Reading")) == 7
 
 
 @pytest.mark.parametrize("flags", ["10", "0011", "41", "40"])
 def test_a_value_that_its_flags_doubt_is_unknown(flags):
     body = reading(f"<qualityFlags>{flags}</qualityFlags><value>7</value>")
-    assert (resources.reading_value(parse(body)), resources.parse_reading(body)[0]) == (None, None)
+    assert resources.reading_value(parse(body)) is None
 
 
 @pytest.mark.parametrize("flags", ["0", "00", "0000", "02", "04", "08", "20", "0100"])
 def test_no_other_flag_withholds_a_value(flags):
     body = reading(f"<qualityFlags>{flags}</qualityFlags><value>7</value>")
-    assert (resources.reading_value(parse(body)), resources.parse_reading(body)[0]) == (7, 7)
+    assert resources.reading_value(parse(body)) == 7
 
 
 @pytest.mark.parametrize("inner", ["", "<value/>", "<qualityFlags>01</qualityFlags>"])
@@ -72,27 +72,9 @@ def test_refusals_name_their_cause(body, message):
         parse(body, "Reading")
 
 
-@given(
-    st.sampled_from(["", "01", "00", "10", "0021", "0a"]),
-    st.integers(-(2**48), 2**48),
-    st.integers(0, 250),
-    st.sampled_from([b"", b" ", b"\n", b"1", b"-", b"<", b"&"]),
-)
-def test_the_usual_spelling_gives_what_the_parser_gives(flags, value, at, slip):
-    period = "<timePeriod>\n<duration>1</duration><start>9</start></timePeriod>"
-    flagged = flags and f"<qualityFlags>{flags}</qualityFlags>"
-    body = reading(f"{flagged}{period}\n<value>{value}</value>")
-    body = body[:at] + slip + body[at:]
-
-    def outcome(read):
-        try:
-            return read()
-        except ProtocolError:
-            return "refused"
-
-    assert outcome(lambda: resources.parse_reading(body)[0]) == outcome(
-        lambda: resources.reading_value(parse(body, "Reading"))
-    )
+def test_a_garbled_start_is_no_start():
+    node = parse(reading("<timePeriod><start>soon</start></timePeriod><value>7</value>"))
+    assert (resources.reading_value(node), resources.reading_start(node)) == (7, None)
 
 
 def test_accessors():

@@ -1,34 +1,29 @@
 """Reads one cadence's channels, and lets a value go as soon as it is old."""
 
 import asyncio
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from enum import StrEnum
 
 from homeassistant.config_entries import ConfigEntry
-from homeassistant.core import HomeAssistant
+from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
 from .. import sep2
 from ..connection.supervisor import Supervisor
 from ..const import LOGGER, max_age
-from . import spike_filter as spikes
+from . import spike_filter
 from .known_channels import KnownChannels
-
-_RETRY_SECONDS = 5
-# A meter makes a new power reading each second. Any sooner, it would only repeat a spike.
-_SECOND_LOOK_SECONDS = 1
-_QUICK_RETRIES = 4
-_REST_SECONDS = 30
-_REVIEW_AT_MISSES = (1, 3, 12)
+from .polling import Miss, Misses, next_tick
 
 type _Group = tuple[sep2.Channel, ...]
 """Channels that share their requests."""
-type Guard = Callable[[sep2.Channel, Decimal, datetime], Decimal | None]
+type TotalFilter = Callable[[sep2.Channel, Decimal, datetime], Decimal | None]
 """Gives the value to show for a register's reading, or None to hold it back."""
 
 
@@ -71,169 +66,131 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         entry: ConfigEntry,
         supervisor: Supervisor,
         known: KnownChannels,
-        guard: Guard,
+        total_filter: TotalFilter,
         cadence: Cadence,
         interval: float,
     ) -> None:
         super().__init__(hass, LOGGER, config_entry=entry, name=f"{entry.title} {cadence}")
         self.data = {}
         self.cadence, self.interval = cadence, interval
-        self.blank: set[str] = set()
-        """Keys for which the meter lately answered that it has no value."""
         self.errors: dict[str, str] = {}
         """Why the latest attempt gave no sample, by key."""
-        self._supervisor, self._known, self._guard = supervisor, known, guard
-        self._groups: list[_Group] = []
-        self._grouped: sep2.Survey | None = None
+        self._session, self._known, self._total_filter = supervisor.session, known, total_filter
+        self._spikes: dict[str, spike_filter.SpikeFilter] = defaultdict(spike_filter.SpikeFilter)
+        self._misses: dict[_Group, Misses] = defaultdict(Misses)
         self._due: list[_Group] = []
-        self._retry_seconds = _RETRY_SECONDS
-        self._spikes: dict[str, spikes.SpikeFilter] = defaultdict(spikes.SpikeFilter)
-        self._misses: Counter[_Group] = Counter()
-        self._rest_until: dict[_Group, float] = {}
-        self._expires: dict[str, float] = {}
-        self._expiry_timer: asyncio.TimerHandle | None = None
-        self._resurveyed = asyncio.Event()
+        self._expiries: dict[str, asyncio.TimerHandle] = {}
+        self._polled: sep2.Survey | None = None
+        self._poll_now = asyncio.Event()
+        entry.async_on_unload(supervisor.async_add_listener(self._session_updated))
+
+    def has_answer(self, key: str) -> bool:
+        """Whether the meter has lately answered for a channel, if only that it has no value."""
+        return key in self._expiries
 
     async def async_run(self) -> None:
         """Poll until cancelled."""
-        loop, supervisor = self.hass.loop, self._supervisor
-        self.config_entry.async_on_unload(supervisor.async_add_listener(self._supervisor_changed))
-        tick = loop.time()
+        clock = self.hass.loop.time
+        tick = clock()
         while True:
-            await supervisor.async_wait_healthy()
-            now = loop.time()
-            if now >= tick or supervisor.survey is not self._grouped:
-                self._due = self._wanted()
-                # Ticks keep their spacing. After a missed one they start afresh, and never bunch.
-                on_time = 0 <= now - tick < self.interval / 2
-                tick = (tick if on_time else now) + self.interval
+            survey = await self._session.wait_ready()
+            if clock() >= tick or survey is not self._polled or self._poll_now.is_set():
+                self._poll_now.clear()
+                self._polled, self._due = survey, self._wanted()
+                tick = next_tick(tick, clock(), self.interval)
             if self._due:
                 await self.async_refresh()
             if self.config_entry.pref_disable_polling and not self._due:
                 return
-            if supervisor.healthy:
-                await self._async_sleep(
-                    min(tick, loop.time() + self._retry_seconds) if self._due else tick
-                )
+            if self._session.ready:
+                retries = (clock() + self._misses[group].pause for group in self._due)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout_at(min([tick, *retries])):
+                        await self._poll_now.wait()
 
     async def async_shutdown(self) -> None:
-        """Stop the timer."""
+        """Stop the timers."""
         await super().async_shutdown()
-        if self._expiry_timer:
-            self._expiry_timer.cancel()
+        for timer in self._expiries.values():
+            timer.cancel()
 
-    def _supervisor_changed(self) -> None:
-        if self._supervisor.survey is not self._grouped:
-            self._resurveyed.set()
-
-    async def _async_sleep(self, until: float) -> None:
-        self._resurveyed.clear()
-        if self._supervisor.survey is self._grouped:
-            timer = self.hass.loop.call_at(until, self._resurveyed.set)
-            try:
-                await self._resurveyed.wait()
-            finally:
-                timer.cancel()
+    @callback
+    def _session_updated(self) -> None:
+        if self._session.survey is not self._polled:
+            self._poll_now.set()
 
     def _wanted(self) -> list[_Group]:
         """Groups with an enabled entity, and those that have yet to show a value."""
-        if (survey := self._supervisor.survey) and survey is not self._grouped:
-            ours = (each for each in survey.channels.values() if Cadence.of(each) is self.cadence)
-            self._groups, self._grouped = survey.groups(ours), survey
+        if not (survey := self._session.survey):
+            return []
+        ours = (each for each in survey.channels.values() if Cadence.of(each) is self.cadence)
         listened, known = set(self.async_contexts()), self._known.channels
         return [
             group
-            for group in self._groups
+            for group in survey.groups(ours)
             if any(channel.key in listened for channel in group)
             or not any(channel.key in known for channel in group)
         ]
 
     async def _async_update_data(self) -> dict[str, Sample]:
+        clock, again = self.hass.loop.time, []
         # With nothing due, somebody has asked for an update. One that keeps failing goes last.
-        groups = sorted(self._due or self._wanted(), key=self._misses.__getitem__)
-        again, self._retry_seconds = [], _RETRY_SECONDS
-        for group in groups:
-            if self.hass.loop.time() < self._rest_until.get(group, 0):
+        for group in sorted(self._due or self._wanted(), key=lambda each: self._misses[each].count):
+            if clock() < self._misses[group].rest_until:
                 continue
-            if not self._supervisor.healthy:
+            if not self._session.ready:
                 again.append(group)
-            elif await self._async_read(group):
-                self._misses.pop(group, None)
-            else:
-                self._misses[group] += 1
-                if self._misses[group] <= _QUICK_RETRIES:
+            elif miss := await self._async_read(group):
+                misses = self._misses[group] = self._misses[group].after(miss, clock())
+                if misses.may_have_moved:
+                    self._session.review_now()
+                if misses.worth_retrying:
                     again.append(group)
+            else:
+                self._misses.pop(group, None)
         self._due = again
         return self.data
 
-    async def _async_read(self, group: _Group) -> bool:
-        """Read channels that share their requests. False means that it is worth trying again."""
-        supervisor = self._supervisor
+    async def _async_read(self, group: _Group) -> Miss | None:
         priority = sep2.Priority.POWER if self.cadence is Cadence.POWER else sep2.Priority.NORMAL
         try:
-            values = await supervisor.meter.read(group, priority=priority)
+            values = await self._session.read(group, priority=priority)
         except sep2.Sep2Error as err:
             LOGGER.debug("Could not read %s of %s: %s", group[0].key, self.config_entry.title, err)
             self.errors |= {channel.key: str(err) for channel in group}
-            misses = self._misses[group] + 1
             if isinstance(err, sep2.ChangedError):
-                supervisor.async_changed(err)
-            elif isinstance(err, sep2.ProtocolError) and misses in _REVIEW_AT_MISSES:
-                supervisor.async_review_now()
-            elif isinstance(err, sep2.LinkError) and misses >= _QUICK_RETRIES:
-                # The meter has recovered between each of these, so it is this reading that hurts.
-                self._rest_until[group] = self.hass.loop.time() + _REST_SECONDS
-            return False
+                return Miss.METER_CHANGED
+            return Miss.BAD_REPLY if isinstance(err, sep2.ProtocolError) else Miss.NO_REPLY
         now = dt_util.utcnow()
-        was_holding = self._is_holding(group)
-        taken = [self._take(channel, values[channel.key], now) for channel in group]
-        if self._is_holding(group):
-            self._retry_seconds = _SECOND_LOOK_SECONDS
-            if not was_holding:
-                # Earlier failures must not use up its second look.
-                self._misses.pop(group, None)
-        return all(taken)
+        misses = [self._take(channel, values[channel.key], now) for channel in group]
+        return next(filter(None, misses), None)
 
-    def _take(self, channel: sep2.Channel, value: Decimal | None, now: datetime) -> bool:
+    def _take(self, channel: sep2.Channel, value: Decimal | None, now: datetime) -> Miss | None:
         key = channel.key
         if value is None:
             self.errors[key] = "the meter gives no valid value"
             self.data.pop(key, None)
-            self.blank.add(key)
         else:
             if channel.cumulative:
-                value = self._guard(channel, value, now)
+                value = self._total_filter(channel, value, now)
             if value is None or not channel.allows(value):
                 self.errors[key] = "the meter's value is not plausible"
-                return False
-            if channel.unit in spikes.UNITS and self._is_spike(channel, value):
+                return Miss.IMPLAUSIBLE
+            if channel.unit in spike_filter.UNITS and not self._spikes[key].accepts(
+                value, self.hass.loop.time(), repeated=self._session.meter.repeated(channel)
+            ):
                 self.errors[key] = "the meter's value leaps, and no second reading bears it out"
-                return False
+                return Miss.LEAP
             self.errors.pop(key, None)
             self.data[key] = Sample(value, now)
-            self.blank.discard(key)
-            if key not in self._known.channels:
-                self._known.async_add(channel)
-        self._expires[key] = self.hass.loop.time() + max_age(self.interval)
-        if self._expiry_timer is None:
-            self._expiry_timer = self.hass.loop.call_at(self._expires[key], self._expire)
-        return True
+        if timer := self._expiries.get(key):
+            timer.cancel()
+        self._expiries[key] = self.hass.loop.call_later(max_age(self.interval), self._expire, key)
+        if value is not None and key not in self._known.channels:
+            self._known.async_add(channel)
+        return None
 
-    def _is_holding(self, group: _Group) -> bool:
-        return any(self._spikes[each.key].holding for each in group if each.unit in spikes.UNITS)
-
-    def _is_spike(self, channel: sep2.Channel, value: Decimal) -> bool:
-        now, repeated = self.hass.loop.time(), self._supervisor.meter.repeated(channel)
-        return not self._spikes[channel.key].accepts(value, now, repeated=repeated)
-
-    def _expire(self) -> None:
-        loop = self.hass.loop
-        old = [key for key, expires in self._expires.items() if expires <= loop.time()]
-        for key in old:
-            del self._expires[key]
-            self.data.pop(key, None)
-            self.blank.discard(key)
-        soonest = min(self._expires.values(), default=None)
-        self._expiry_timer = None if soonest is None else loop.call_at(soonest, self._expire)
-        if old:
-            self.async_update_listeners()
+    def _expire(self, key: str) -> None:
+        del self._expiries[key]
+        self.data.pop(key, None)
+        self.async_update_listeners()

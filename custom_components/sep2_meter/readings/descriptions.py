@@ -14,26 +14,26 @@ from ..sep2 import Channel, Quantity, Service
 
 
 @dataclass(frozen=True)
-class _Look:
+class _Style:
     device_class: SensorDeviceClass | None
     precision: int
 
 
-_LOOKS = {
-    Quantity.POWER: _Look(SensorDeviceClass.POWER, 0),
-    Quantity.APPARENT_POWER: _Look(SensorDeviceClass.APPARENT_POWER, 0),
-    Quantity.REACTIVE_POWER: _Look(SensorDeviceClass.REACTIVE_POWER, 0),
-    Quantity.POWER_FACTOR: _Look(SensorDeviceClass.POWER_FACTOR, 2),
-    Quantity.VOLTAGE: _Look(SensorDeviceClass.VOLTAGE, 1),
-    Quantity.CURRENT: _Look(SensorDeviceClass.CURRENT, 1),
-    Quantity.FREQUENCY: _Look(SensorDeviceClass.FREQUENCY, 2),
-    Quantity.FLOW: _Look(SensorDeviceClass.VOLUME_FLOW_RATE, 2),
-    Quantity.TEMPERATURE: _Look(SensorDeviceClass.TEMPERATURE, 1),
-    Quantity.PRESSURE: _Look(SensorDeviceClass.PRESSURE, 0),
-    Quantity.ENERGY: _Look(SensorDeviceClass.ENERGY, 3),
-    Quantity.APPARENT_ENERGY: _Look(None, 0),
-    Quantity.REACTIVE_ENERGY: _Look(SensorDeviceClass.REACTIVE_ENERGY, 3),
-    Quantity.VOLUME: _Look(SensorDeviceClass.VOLUME, 2),
+_STYLES = {
+    Quantity.POWER: _Style(SensorDeviceClass.POWER, 0),
+    Quantity.APPARENT_POWER: _Style(SensorDeviceClass.APPARENT_POWER, 0),
+    Quantity.REACTIVE_POWER: _Style(SensorDeviceClass.REACTIVE_POWER, 0),
+    Quantity.POWER_FACTOR: _Style(SensorDeviceClass.POWER_FACTOR, 2),
+    Quantity.VOLTAGE: _Style(SensorDeviceClass.VOLTAGE, 1),
+    Quantity.CURRENT: _Style(SensorDeviceClass.CURRENT, 1),
+    Quantity.FREQUENCY: _Style(SensorDeviceClass.FREQUENCY, 2),
+    Quantity.FLOW: _Style(SensorDeviceClass.VOLUME_FLOW_RATE, 2),
+    Quantity.TEMPERATURE: _Style(SensorDeviceClass.TEMPERATURE, 1),
+    Quantity.PRESSURE: _Style(SensorDeviceClass.PRESSURE, 0),
+    Quantity.ENERGY: _Style(SensorDeviceClass.ENERGY, 3),
+    Quantity.APPARENT_ENERGY: _Style(None, 0),
+    Quantity.REACTIVE_ENERGY: _Style(SensorDeviceClass.REACTIVE_ENERGY, 3),
+    Quantity.VOLUME: _Style(SensorDeviceClass.VOLUME, 2),
 }
 _VOLUMES = {Service.GAS: SensorDeviceClass.GAS, Service.WATER: SensorDeviceClass.WATER}
 _SHOWN_IN: dict[str | None, str] = {
@@ -63,8 +63,8 @@ NAMED = frozenset(
 
 def describe(channel: Channel, service: Service) -> SensorEntityDescription:
     """The description of a channel's sensor."""
-    look = _LOOKS[channel.quantity]
-    device_class = look.device_class
+    style = _STYLES[channel.quantity]
+    device_class = style.device_class
     if channel.quantity is Quantity.VOLUME:
         device_class = _VOLUMES.get(service, device_class)
     if device_class and channel.unit not in DEVICE_CLASS_UNITS[device_class]:
@@ -82,7 +82,7 @@ def describe(channel: Channel, service: Service) -> SensorEntityDescription:
         state_class=_state_class(channel),
         native_unit_of_measurement=channel.unit,
         suggested_unit_of_measurement=_SHOWN_IN.get(channel.unit),
-        suggested_display_precision=look.precision,
+        suggested_display_precision=style.precision,
         # The Energy dashboard would offer a part beside its total, and count it twice.
         entity_registry_enabled_default=(
             channel.kind in _WANTED and not (channel.phase or channel.tier or channel.block)

@@ -9,7 +9,7 @@ _FROZEN_WH = 100
 
 
 @dataclass(slots=True)
-class Stall:
+class Standstill:
     """What has flowed since a total last changed."""
 
     step: float

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 from decimal import Decimal
+from enum import Enum, auto
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 # What a busy home uses in an hour. A register that has shown more is allowed more.
 _ORDINARY = {
@@ -34,7 +35,7 @@ _STILL_CREDIT = 7 * 86400
 _SEAMS_KEPT = 20
 
 
-class Reading(NamedTuple):
+class TimedValue(NamedTuple):
     """A register's value at a Unix time."""
 
     value: Decimal
@@ -66,46 +67,31 @@ class Memory:
     """The fastest that the register has been seen to count, per second."""
     former: Track | None = None
     """Where the register was before it last leapt, in case that was a long glitch."""
-    climb: Reading | None = None
+    climb: TimedValue | None = None
     """The value from which it last rose steeply, and when, in case that was a brief glitch."""
     seams: list[tuple[float, float]] = field(default_factory=list)
     """The periods across which the register says nothing of what was used."""
 
-    def as_dict(self) -> dict[str, Any]:
-        """Give the stored form."""
 
-        def dump(track: Track) -> dict[str, Any]:
-            return {"value": str(track.value), "at": track.at, "offset": str(track.offset)}
+class GlitchVerdict(Enum):
+    """What a reading turns out to be."""
 
-        return {
-            "meter": self.meter,
-            "track": dump(self.track),
-            "changed": self.changed,
-            "peak": self.peak,
-            "former": self.former and dump(self.former),
-            "climb": self.climb and [str(self.climb.value), self.climb.at],
-            "seams": [list(seam) for seam in self.seams],
-        }
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        """Read the stored form."""
-
-        def load(track: dict[str, Any]) -> Track:
-            return Track(Decimal(track["value"]), track["at"], Decimal(track["offset"]))
-
-        return cls(
-            meter=data["meter"],
-            track=load(data["track"]),
-            changed=data["changed"],
-            peak=data["peak"],
-            former=data["former"] and load(data["former"]),
-            climb=(climb := data.get("climb")) and Reading(Decimal(climb[0]), climb[1]),
-            seams=[(start, end) for start, end in data["seams"]],
-        )
+    HELD = auto()
+    """In doubt, so nothing is shown."""
+    SLIPPED = auto()
+    """A little below what is shown, which stays until the register has caught up."""
+    ORDINARY = auto()
+    BORNE_OUT = auto()
+    """A large step that later readings confirm, or a roll-over."""
+    RETURNED = auto()
+    """The register is back where it was before a long glitch."""
+    FIRST = auto()
+    NEW_METER = auto()
+    NEW_REGISTER = auto()
+    """It has nothing to do with the readings before it, as after a reset."""
 
 
-class Guard:
+class GlitchFilter:
     """Turns one register's readings into a series that never falls and never leaps.
 
     The less likely a reading is, the longer the readings after it must bear it out.
@@ -116,7 +102,7 @@ class Guard:
         self.memory = memory
         self.step = step
         self._ordinary = _ORDINARY.get(unit or "", 10_000) / _HOUR
-        self._doubted: list[Reading] = []
+        self._doubted: list[TimedValue] = []
 
     @property
     def in_doubt(self) -> bool:
@@ -124,33 +110,70 @@ class Guard:
         return bool(self._doubted)
 
     def accept(
-        self, reading: Reading, meter: str, *, flowing: bool = False, owed: float = 0.0
-    ) -> Decimal | None:
-        """Give the value to show, or None.
+        self, reading: TimedValue, meter: str, *, flowing: bool = False, owed: float = 0.0
+    ) -> GlitchVerdict:
+        """Take a reading. Unless it is `HELD`, the value to show is then in the memory's track.
 
         Going by power, the register should be counting if `flowing`, and is behind by `owed`.
         """
         if reading.value < 0:
-            return None
-        memory = self.memory
-        if memory is None or memory.meter != meter:
-            return self._begin(reading, meter, flowing)
-        last = memory.track
+            return GlitchVerdict.HELD
+        self._doubted = self._doubted_with(reading)
+        memory, first = self.memory, self._doubted[0]
+        if memory and memory.meter == meter:
+            verdict, offset = self._judge(memory, reading, owed)
+        elif not self._is_believable_start(reading, flowing):
+            return GlitchVerdict.HELD
+        elif memory:
+            verdict, offset = GlitchVerdict.NEW_METER, memory.track.shown - first.value
+        else:
+            verdict, offset = GlitchVerdict.FIRST, Decimal(0)
+            memory = self.memory = Memory(meter, Track(*reading), reading.at, self._doubted_rate)
+        match verdict:
+            case GlitchVerdict.HELD | GlitchVerdict.SLIPPED:
+                return verdict
+            case GlitchVerdict.BORNE_OUT | GlitchVerdict.RETURNED:
+                memory.peak = max(memory.peak, self._doubted_rate)
+                memory.former = None if verdict is GlitchVerdict.RETURNED else memory.former
+            case GlitchVerdict.NEW_METER | GlitchVerdict.NEW_REGISTER:
+                memory.former = memory.track if memory.meter == meter else None
+                memory.meter = meter
+                memory.seams = [*memory.seams, (memory.track.at, first.at)][-_SEAMS_KEPT:]
+        self._follow(memory, reading, offset)
+        return verdict
+
+    def _follow(self, memory: Memory, reading: TimedValue, offset: Decimal) -> None:
+        if reading.value != memory.track.value:
+            memory.changed = reading.at
+        if offset != memory.track.offset:
+            memory.climb = None
+        elif reading.value - memory.track.value > self._slight:
+            memory.climb = TimedValue(memory.track.value, reading.at)
+        memory.track = Track(reading.value, reading.at, offset)
+        self._doubted = []
+
+    # Nothing below changes any state.
+
+    def _judge(
+        self, memory: Memory, reading: TimedValue, owed: float
+    ) -> tuple[GlitchVerdict, Decimal]:
+        """The verdict on a known meter's reading, and the offset that goes with it."""
+        last, first = memory.track, self._doubted[0]
         elapsed = min(_elapsed(last, reading), _POLL_GAP)
         if self._fits(reading.value - last.value, self._usual * elapsed):
-            return self._follow(memory, reading, last.offset)
-        if not self._borne_out(reading):
-            return None
+            return GlitchVerdict.ORDINARY, last.offset
+        if len(self._doubted) < _READINGS:
+            return GlitchVerdict.HELD, last.offset
+        if memory.former and self._is_back(memory.former, last):
+            return GlitchVerdict.RETURNED, memory.former.offset
         if (offset := self._continuation(memory, owed)) is not None:
-            memory.peak = max(memory.peak, self._doubted_rate)
-            return self._follow(memory, reading, offset)
+            return GlitchVerdict.BORNE_OUT, offset
         if self._will_catch_up(memory, reading):
-            return last.shown if self._doubted_for >= _ZERO_WAIT else None
-        counting = reading.value > self._doubted[0].value
-        if self._doubted_for < (_JUMP_WAIT if counting else _STILL_WAIT):
-            return None
-        memory.former = last
-        return self._splice(memory, reading)
+            lasting = self._doubted_for >= _ZERO_WAIT
+            return GlitchVerdict.SLIPPED if lasting else GlitchVerdict.HELD, last.offset
+        if self._doubted_for < (_JUMP_WAIT if reading.value > first.value else _STILL_WAIT):
+            return GlitchVerdict.HELD, last.offset
+        return GlitchVerdict.NEW_REGISTER, last.shown - first.value
 
     @property
     def _usual(self) -> float:
@@ -168,50 +191,49 @@ class Guard:
     def _doubted_rate(self) -> float:
         return self._rate(self._doubted[0], self._doubted[-1])
 
-    def _rate(self, earlier: Reading, later: Reading) -> float:
+    def _rate(self, earlier: TimedValue, later: TimedValue) -> float:
         rise = float(later.value - earlier.value - self.step)
         return max(rise, 0) / max(later.at - earlier.at, 1)
 
     def _fits(self, rise: Decimal, allowance: float) -> bool:
         return 0 <= rise <= allowance + float(self.step)
 
-    def _begin(self, reading: Reading, meter: str, flowing: bool) -> Decimal | None:
-        """Take a meter's first reading, which there is nothing to compare with."""
-        if not self._borne_out(reading):
-            return None
-        wait = _STILL_WAIT if flowing else _ZERO_WAIT
-        if not reading.value and self._doubted_for < wait:
-            return None
-        stuck = reading.value == self._doubted[0].value
-        huge = reading.value > self._ordinary * _LIFETIME_HOURS * _HOUR
-        if stuck and huge and self._doubted_for < _ZERO_WAIT:
-            return None
-        if memory := self.memory:
-            memory.meter, memory.former = meter, None
-            return self._splice(memory, reading)
-        self.memory = Memory(meter, Track(*reading), reading.at, self._doubted_rate)
-        return self._follow(self.memory, reading, Decimal(0))
+    def _is_believable_start(self, reading: TimedValue, flowing: bool) -> bool:
+        """A meter's first reading has nothing to be compared with but those that follow it."""
+        wait = 0
+        if not reading.value:
+            wait = _STILL_WAIT if flowing else _ZERO_WAIT
+        elif reading.value == self._doubted[0].value > self._ordinary * _LIFETIME_HOURS * _HOUR:
+            wait = _ZERO_WAIT
+        return len(self._doubted) >= _READINGS and self._doubted_for >= wait
 
-    def _borne_out(self, reading: Reading) -> bool:
-        """Add a reading to those in doubt, and say whether enough of them agree."""
-        run = self._doubted
-        if run and not (
-            reading.value >= run[-1].value
-            and 0 <= reading.at - run[-1].at <= _POLL_GAP
-            and self._rate(run[-1], reading) <= _LIMIT * self._ordinary
+    def _doubted_with(self, reading: TimedValue) -> list[TimedValue]:
+        """The first and the last two of the run of readings that agree with this one."""
+        run = [*self._doubted, reading]
+        if len(run) < 2 or not (
+            reading.value >= run[-2].value
+            and 0 <= reading.at - run[-2].at <= _POLL_GAP
+            and self._rate(run[-2], reading) <= _LIMIT * self._ordinary
         ):
-            run.clear()
-        run.append(reading)
+            return [reading]
         if len(run) < _READINGS:
-            return False
+            return run
         slower, faster = sorted(self._rate(*pair) for pair in pairwise(run[-3:]))
-        if faster > max(_BURST * self._usual, 3 * slower):
-            del run[:-2]
-            return False
-        del run[1:-2]
-        return True
+        uneven = faster > max(_BURST * self._usual, 3 * slower)
+        return run[-2:] if uneven else [run[0], *run[-2:]]
 
-    def _will_catch_up(self, memory: Memory, reading: Reading) -> bool:
+    def _is_back(self, former: Track, last: Track) -> bool:
+        """Whether the doubted readings go on from where the register was before it leapt."""
+        first = self._doubted[0]
+        back = first.value + former.offset - last.shown
+        return (
+            first.at - last.at <= _POLL_GAP
+            and first.at - former.at <= _RETURN_WITHIN
+            and self._fits(back, self._usual * (first.at - former.at))
+            and not 0 <= first.value - last.value < back
+        )
+
+    def _will_catch_up(self, memory: Memory, reading: TimedValue) -> bool:
         """Whether a fall is to be waited out: too much was let through, or a restart lost some."""
         last, climb, allowance = memory.track, memory.climb, self._slight
         if climb and climb.value <= reading.value and last.at - climb.at <= _POLL_GAP:
@@ -220,13 +242,8 @@ class Guard:
 
     def _continuation(self, memory: Memory, owed: float) -> Decimal | None:
         """The offset under which the doubted readings are use since the last true one, if any."""
-        first, last, former = self._doubted[0], memory.track, memory.former
+        first, last = self._doubted[0], memory.track
         rise = first.value - last.value
-        if former and first.at - last.at <= _POLL_GAP and first.at - former.at <= _RETURN_WITHIN:
-            back = first.value + former.offset - last.shown
-            if self._fits(back, self._usual * (first.at - former.at)) and not 0 <= rise < back:
-                memory.former = None
-                return former.offset
         elapsed = _elapsed(last, first)
         # A meter may update its totals only hourly.
         likely = self._usual * (elapsed + _BURST * min(elapsed, _POLL_GAP)) + self._ordinary * _HOUR
@@ -249,24 +266,7 @@ class Guard:
         dials = [10 ** len(str(count))] if count >= 10_000 else []
         return [limit * self.step for limit in (*dials, 2**31, 2**32, 2**47) if limit > count]
 
-    def _splice(self, memory: Memory, reading: Reading) -> Decimal:
-        """Continue the series with a register that has nothing to do with the last one."""
-        first = self._doubted[0]
-        memory.seams = [*memory.seams, (memory.track.at, first.at)][-_SEAMS_KEPT:]
-        return self._follow(memory, reading, memory.track.shown - first.value)
 
-    def _follow(self, memory: Memory, reading: Reading, offset: Decimal) -> Decimal:
-        if reading.value != memory.track.value:
-            memory.changed = reading.at
-        if offset != memory.track.offset:
-            memory.climb = None
-        elif reading.value - memory.track.value > self._slight:
-            memory.climb = Reading(memory.track.value, reading.at)
-        memory.track = Track(reading.value, reading.at, offset)
-        self._doubted.clear()
-        return memory.track.shown
-
-
-def _elapsed(last: Track, reading: Reading) -> float:
+def _elapsed(last: Track, reading: TimedValue) -> float:
     """Where our clock has been set back, the time that passed is unknown."""
     return reading.at - last.at if reading.at >= last.at else _POLL_GAP

@@ -4,16 +4,18 @@ With it the entities are there at start-up, while the meter isn't.
 """
 
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers.dispatcher import async_dispatcher_connect, async_dispatcher_send
 
 from .. import sep2
+from ..const import DOMAIN
 from ..ids import device_identifier
 from ..storage import EntryStore
+from .stored import dump_known, load_channel, load_point
 
 
 class KnownChannels:
@@ -22,7 +24,7 @@ class KnownChannels:
     def __init__(self, hass: HomeAssistant, entry: ConfigEntry) -> None:
         self._hass, self._entry = hass, entry
         self._store = EntryStore.CATALOG.store(hass, entry)
-        self._listeners: list[Callable[[sep2.Channel], None]] = []
+        self._signal = f"{DOMAIN}_channel_{entry.entry_id}"
         self._announced: set[str] = set()
         self.points: dict[str, sep2.Point] = {}
         self.channels: dict[str, sep2.Channel] = {}
@@ -35,8 +37,8 @@ class KnownChannels:
     async def async_load(self) -> None:
         """Read what was stored, and make sure of the devices."""
         stored = await self._store.async_load() or {"points": [], "channels": []}
-        self.points = {point.key: point for point in map(_point, stored["points"])}
-        self.channels = {channel.key: channel for channel in map(_channel, stored["channels"])}
+        self.points = {point.key: point for point in map(load_point, stored["points"])}
+        self.channels = {channel.key: channel for channel in map(load_channel, stored["channels"])}
         self._announced = set(self.channels)
         self._register_devices()
 
@@ -46,11 +48,10 @@ class KnownChannels:
 
     @callback
     def async_subscribe(self, listener: Callable[[sep2.Channel], None]) -> Callable[[], None]:
-        """Hear of each known channel once: of the present ones now, of others as they come."""
-        self._listeners.append(listener)
+        """Tell a @callback of each channel once: of the known ones now, of others as they come."""
         for channel in self.channels.values():
             listener(channel)
-        return lambda: self._listeners.remove(listener)
+        return async_dispatcher_connect(self._hass, self._signal, listener)
 
     @callback
     def async_add(self, channel: sep2.Channel) -> None:
@@ -59,8 +60,7 @@ class KnownChannels:
         self._changed()
         if channel.key not in self._announced:
             self._announced.add(channel.key)
-            for listener in self._listeners:
-                listener(channel)
+            async_dispatcher_send(self._hass, self._signal, channel)
 
     @callback
     def async_surveyed(self, survey: sep2.Survey) -> None:
@@ -118,19 +118,4 @@ class KnownChannels:
         self._store.async_delay_save(self._data, 1)
 
     def _data(self) -> dict[str, Any]:
-        return {
-            "points": [asdict(point) for point in self.points.values()],
-            "channels": [asdict(channel) for channel in self.channels.values()],
-        }
-
-
-def _point(stored: dict[str, Any]) -> sep2.Point:
-    return sep2.Point(**stored | {"service": sep2.Service(stored["service"])})
-
-
-def _channel(stored: dict[str, Any]) -> sep2.Channel:
-    kinds = {"quantity": sep2.Quantity, "direction": sep2.Direction, "statistic": sep2.Statistic}
-    typed: dict[str, Any] = {
-        name: kind(stored[name]) for name, kind in kinds.items() if stored[name]
-    }
-    return sep2.Channel(**stored | typed)
+        return dump_known(self.points.values(), self.channels.values())

@@ -22,47 +22,52 @@ def async_setup_reading_sensors(
 
     @callback
     def add_channel(channel: sep2.Channel) -> None:
-        keys = async_sensor_keys(readings.power.hass, entry, channel.key)
-        add([ReadingSensor(entry, readings, channel, key) for key in keys])
+        for key in async_sensor_keys(readings.power.hass, entry, channel.key):
+            sensor = LiveSensor(readings.coordinator_of(channel), channel, key)
+            service = readings.known.points[channel.point].service
+            sensor.entity_description = describe(channel, service)
+            add([sensor])
 
     entry.async_on_unload(readings.known.async_subscribe(add_channel))
 
 
-class ReadingSensor(CoordinatorEntity[ReadingCoordinator], MeterEntity, SensorEntity):
-    """One channel of the meter."""
+class LiveSensor(CoordinatorEntity[ReadingCoordinator], MeterEntity, SensorEntity):
+    """Follows one channel: is unknown or unavailable whenever that is, and writes only on news."""
 
-    def __init__(
-        self, entry: ConfigEntry, readings: Readings, channel: sep2.Channel, key: str
-    ) -> None:
-        CoordinatorEntity.__init__(self, readings.coordinator_of(channel), channel.key)
-        MeterEntity.__init__(self, entry, key, channel.point)
-        self.entity_description = describe(channel, readings.known.points[channel.point].service)
-        self._key = channel.key
-        self._written: tuple[Sample | None, bool] | None = None
+    def __init__(self, coordinator: ReadingCoordinator, channel: sep2.Channel, key: str) -> None:
+        CoordinatorEntity.__init__(self, coordinator, channel.key)
+        MeterEntity.__init__(self, coordinator.config_entry, key, channel.point)
+        self._written: object = None
 
     async def async_added_to_hass(self) -> None:
-        """Note the state that is about to be written."""
+        """Take the reading that is already there."""
         await super().async_added_to_hass()
-        self._written = self._shown
+        self._refresh()
 
     @property
     def available(self) -> bool:
-        """Whether the meter has lately answered for this channel."""
-        return self._key in self.coordinator.data or self._key in self.coordinator.blank
-
-    @property
-    def native_value(self) -> float | None:
-        """The live value, if there is one."""
-        sample = self.coordinator.data.get(self._key)
-        return as_state(sample.value) if sample else None
-
-    @property
-    def _shown(self) -> tuple[Sample | None, bool]:
-        return self.coordinator.data.get(self._key), self.available
+        """Whether the meter has lately answered for the channel."""
+        return self.coordinator.has_answer(self.coordinator_context)
 
     @callback
     def _handle_coordinator_update(self) -> None:
         # Controllers take `last_reported` for the time of the reading, so nothing else may write.
-        if (shown := self._shown) != self._written:
-            self._written = shown
+        if self._refresh():
             self.async_write_ha_state()
+
+    def _refresh(self) -> bool:
+        """Work the value out, and return whether it is to be written."""
+        sample = self.coordinator.data.get(self.coordinator_context)
+        value = self._value(sample) if sample else None
+        news = (self.available, value is None, sample and self._edition(sample))
+        if news == self._written:
+            return False
+        self._written, self._attr_native_value = news, value
+        return True
+
+    def _value(self, sample: Sample) -> float | None:
+        return as_state(sample.value)
+
+    def _edition(self, sample: Sample) -> object:
+        """Something that changes whenever a sample deserves a new state."""
+        return sample

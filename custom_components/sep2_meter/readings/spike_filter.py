@@ -20,11 +20,6 @@ class SpikeFilter:
     _held: Decimal | None = None
     _held_at: float = 0
 
-    @property
-    def holding(self) -> bool:
-        """Whether the latest reading was held back."""
-        return self._held is not None
-
     def accepts(self, value: Decimal, now: float, *, repeated: bool = False) -> bool:
         """Take a reading, and say whether to show it. `repeated`: the meter has made no new one."""
         shown, held = self._shown, self._held

@@ -1,6 +1,7 @@
 """Keeps a meter's glitches out of its totals, and reports a total that has frozen."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -14,8 +15,9 @@ from ..const import LOGGER
 from ..sep2 import Channel
 from ..storage import EntryStore
 from .coordinator import Sample
-from .frozen_total import Stall
-from .glitch_filter import Guard, Memory, Reading
+from .frozen_total import Standstill
+from .glitch_filter import GlitchFilter, GlitchVerdict, Memory, TimedValue
+from .stored import dump_memory, load_memory
 
 _SAVE_SECONDS = 15 * 60
 _POWER_AGE = timedelta(minutes=2)
@@ -33,19 +35,18 @@ class Registers:
         supervisor: Supervisor,
         power: Callable[[], Sample | None],
     ) -> None:
-        self._entry, self._supervisor, self._power = entry, supervisor, power
+        self._hass, self._entry, self._supervisor, self._power = hass, entry, supervisor, power
         self._store = EntryStore.REGISTERS.store(hass, entry)
         self._memories: dict[str, Memory] = {}
-        self._guards: dict[str, Guard] = {}
-        self._stalls: dict[str, Stall] = {}
-        self._held: dict[str, int] = {}
-        self._unsaved = False
+        self._filters: dict[str, GlitchFilter] = {}
+        self._standstills: dict[str, Standstill] = {}
+        self._held: Counter[str] = Counter()
 
     async def async_load(self) -> None:
         """Recall the last true readings. They are saved again when the entry unloads."""
         stored = await self._store.async_load() or {}
-        self._memories = {key: Memory.from_dict(data) for key, data in stored.items()}
-        self._entry.async_on_unload(self._async_unload)
+        self._memories = {key: load_memory(data) for key, data in stored.items()}
+        self._entry.async_on_unload(self._async_save)
 
     @callback
     def accept(self, channel: Channel, value: Decimal, at: datetime) -> Decimal | None:
@@ -53,49 +54,53 @@ class Registers:
         key, survey = channel.key, self._supervisor.survey
         if survey is None or key not in survey.channels:
             return None
-        step = survey.step(channel)
-        if (guard := self._guards.get(key)) is None:
-            guard = self._guards[key] = Guard(channel.unit, step, self._memories.get(key))
-        guard.step = step
-        before = guard.memory.track if guard.memory else None
-        watts = self._watts(key, at)
-        owed = self._stalls[key].owed if key in self._stalls else 0.0
-        reading = Reading(value, at.timestamp())
-        replaced = guard.memory is not None and guard.memory.meter != survey.device.lfdi
-        shown = guard.accept(reading, survey.device.lfdi, flowing=watts > 0, owed=owed)
-        if shown is None or guard.memory is None:
+        step, memory = survey.step(channel), self._memories.get(key)
+        glitches = self._filters.setdefault(key, GlitchFilter(channel.unit, step, memory))
+        glitches.step = step
+        before, watts = memory.track if memory else None, self._watts(key, at)
+        owed = self._standstills[key].owed if key in self._standstills else 0.0
+        reading = TimedValue(value, at.timestamp())
+        verdict = glitches.accept(reading, survey.device.lfdi, flowing=watts > 0, owed=owed)
+        if verdict is GlitchVerdict.HELD or glitches.memory is None:
             LOGGER.debug("Holding back %s of %s until it is confirmed", value, key)
-            self._held[key] = self._held.get(key, 0) + 1
+            self._held[key] += 1
             return None
-        self._memories[key] = guard.memory
-        shifted = before is not None and before.offset != guard.memory.track.offset
-        if shifted:
+        self._memories[key], track = glitches.memory, glitches.memory.track
+        if before and before.offset != track.offset:
             LOGGER.log(
-                logging.INFO if replaced else logging.WARNING,
+                logging.INFO if verdict is GlitchVerdict.NEW_METER else logging.WARNING,
                 "The register behind %s of %s now reads %s. The sensor carries on from %s",
                 key,
                 self._entry.title,
                 value,
-                shown,
+                track.shown,
             )
-        self._save(at_once=before is None or shifted)
+        if before and before.offset == track.offset:
+            # Each call puts the save off, so all calls name the same moment.
+            delay = _SAVE_SECONDS - self._hass.loop.time() % _SAVE_SECONDS
+            self._store.async_delay_save(self._dump, delay)
+        else:
+            self._entry.async_create_task(self._hass, self._async_save())
         if key in _SIGNS:
-            moved = before is None or before.value != value
-            self._watch(key, moved, float(step), watts, at.timestamp())
-        return shown
+            standstill = self._standstills.setdefault(key, Standstill(float(step), reading.at))
+            if before and before.value == value:
+                standstill.add(watts, reading.at)
+            else:
+                standstill.moved(reading.at)
+        return track.shown
 
     @property
     def frozen(self) -> list[str]:
         """The keys of the totals that stand still although power flows."""
-        return [key for key, stall in self._stalls.items() if stall.frozen]
+        return [key for key, each in self._standstills.items() if each.frozen]
 
     def is_true(self, key: str) -> bool:
         """Whether an energy total shows what has been used up to its latest reading."""
-        return not (self._guards[key].in_doubt or self._is_behind(key))
+        return not (self._filters[key].in_doubt or self._is_behind(key))
 
     def _is_behind(self, key: str) -> bool:
         """Whether power has flowed that an energy total doesn't show yet."""
-        return key in self._stalls and self._stalls[key].behind
+        return key in self._standstills and self._standstills[key].behind
 
     def seams(self, key: str) -> list[tuple[float, float]]:
         """The periods, in Unix time, whose use a total lacks because its register changed."""
@@ -107,7 +112,7 @@ class Registers:
             key: {
                 "offset": str(memory.track.offset),
                 "seams": len(memory.seams),
-                "held_back": self._held.get(key, 0),
+                "held_back": self._held[key],
                 "behind": self._is_behind(key),
             }
             for key, memory in self._memories.items()
@@ -120,23 +125,8 @@ class Registers:
             return 0
         return float(power.value) * _SIGNS[key]
 
-    def _watch(self, key: str, moved: bool, step: float, watts: float, at: float) -> None:
-        stall = self._stalls.setdefault(key, Stall(step, at))
-        if moved:
-            stall.moved(at)
-        else:
-            stall.add(watts, at)
-
-    def _save(self, *, at_once: bool) -> None:
-        # Asking again would put off a save that is already waiting.
-        if at_once or not self._unsaved:
-            self._unsaved = True
-            self._store.async_delay_save(self._dump, 0 if at_once else _SAVE_SECONDS)
-
     def _dump(self) -> dict[str, Any]:
-        self._unsaved = False
-        return {key: memory.as_dict() for key, memory in self._memories.items()}
+        return {key: dump_memory(memory) for key, memory in self._memories.items()}
 
-    async def _async_unload(self) -> None:
-        if self._unsaved:
-            await self._store.async_save(self._dump())
+    async def _async_save(self) -> None:
+        await self._store.async_save(self._dump())

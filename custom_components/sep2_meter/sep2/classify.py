@@ -18,10 +18,7 @@ from .channels import (
     Source,
     Statistic,
 )
-from .points import name_points
 from .resources import MeterReading, ReadingType
-
-__all__ = ["Layout", "classify", "name_points"]
 
 _SIGNED = {Quantity.POWER, Quantity.REACTIVE_POWER}
 _MOST_TIERS, _MOST_BLOCKS = 15, 16  # TOUType, ConsumptionBlockType

@@ -11,9 +11,10 @@ from functools import partial
 
 from .channels import Channel, Direction, Quantity, Source
 from .connection import Connection
+from .continuity import Continuity, Mark
 from .errors import ChangedError, LinkError, NotFoundError, ProtocolError
 from .priority_lock import Priority
-from .resources import Device, parse_reading, reading_value
+from .resources import Device, reading_start, reading_value
 from .stuck_reading import Repeats, Witnesses
 from .survey import Extras, Survey, Surveyor, get_capability, get_readings, get_usage_points
 from .totals import RecentTotal
@@ -28,10 +29,9 @@ type _Values = dict[tuple[int, int], int | None]
 
 @dataclass
 class _Checked:
-    """On which connection a point's readings were last seen to be where the survey found them."""
+    """When a point's readings were last seen to be where the survey found them."""
 
-    socket: int
-    restarts: int
+    mark: Mark
     trusted_until: float = 0
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -62,12 +62,9 @@ class Meter:
 
     async def survey(self, known_points: Mapping[str, str] | None = None) -> Survey:
         """Find what the meter offers. `known_points` has earlier points' keys by mRID."""
-        before, restarts = self.connection.opened, self.connection.restarts
         survey = await self._surveyor.survey(known_points or {})
         await self._read_clock(survey)
-        # The survey's own first socket is no sign of a restart; any after it may be.
-        socket = min(self.connection.opened, before + 1)
-        self._checked = {key: _Checked(socket, restarts) for key in survey.listings}
+        self._checked = {key: _Checked(survey.began) for key in survey.listings}
         self._survey = survey
         return survey
 
@@ -81,8 +78,7 @@ class Meter:
             began = _now()
             # New firmware can put another reading at an old path, and always ends the connection.
             for point in {each.point for each in channels}:
-                if checked[point].socket != self.connection.opened:
-                    await self._check_new_socket(point, checked[point], priority)
+                await self._check_if_restarted(point, checked[point], priority)
             for source, cells in raw.items():
                 if any(each is not None for each in cells.values()):
                     await self._confirm_type(survey, source.href, cells.get((0, 0)), priority)
@@ -150,33 +146,35 @@ class Meter:
         if changed and survey is self._survey:
             raise self._changed("a reading's type changed")
 
-    async def _check_new_socket(self, point: str, checked: _Checked, priority: Priority) -> None:
+    async def _check_if_restarted(self, point: str, checked: _Checked, priority: Priority) -> None:
         connection = self.connection
         async with checked.lock:
-            trusted = connection.restarts == checked.restarts and _now() < checked.trusted_until
-            if not trusted and connection.opened != checked.socket:
-                await self._check(point, priority, follows_reply=True)
+            continuity = connection.since(checked.mark)
+            trusted = continuity is Continuity.RECONNECTED and _now() < checked.trusted_until
+            if continuity is Continuity.UNBROKEN or trusted:
+                return
+            after_reply = connection.mark()
+            await self._check(point, priority)
+            if connection.since(after_reply) is not Continuity.UNBROKEN:
+                # A meter that closes after every reply would otherwise be checked at every reading.
+                checked.trusted_until = _now() + _CHECK_PAUSE_SECONDS
 
-    async def _check(self, key: str, priority: Priority, *, follows_reply: bool = False) -> None:
+    async def _check(self, key: str, priority: Priority) -> None:
         survey, connection = self._surveyed, self.connection
         if key not in survey.listings:
             return
         (point, readings), checked = survey.listings[key], self._checked[key]
-        before = connection.opened
         try:
             if await get_readings(connection, point, priority) != readings:
                 raise self._changed("the meter's list of readings changed")
         except NotFoundError:
             raise self._changed("the meter's list of readings moved") from None
-        socket, restarts = connection.opened, connection.restarts
+        mark = connection.mark()
         if key == next(iter(survey.listings)):
             node = await self._extras.get(survey.information_link, "DeviceInformation", priority)
             if node and Device.parse(survey.device.lfdi, node) != survey.device:
                 raise self._changed("the meter has new firmware")
-        checked.socket, checked.restarts = socket, restarts
-        if connection.opened > before + (not follows_reply):
-            # A meter that closes after every reply would otherwise be checked at every reading.
-            checked.trusted_until = _now() + _CHECK_PAUSE_SECONDS
+        checked.mark = mark
 
     async def _read_clock(self, survey: Survey) -> None:
         node = await self._extras.get(survey.capability.link("TimeLink"), "Time")
@@ -200,8 +198,8 @@ class Meter:
                 if source.in_sets:
                     raw[source] = await self._fetch_set(source, priority)
                 else:
-                    body = await self.connection.fetch(source.href, priority=priority)
-                    value, start = parse_reading(body)
+                    node = await self.connection.get(source.href, "Reading", priority=priority)
+                    value, start = reading_value(node), reading_start(node)
                     if self._is_old(channel, sources, source, value, start):
                         old.add(source)
                     raw[source] = {(0, 0): value}

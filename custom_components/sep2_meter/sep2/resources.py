@@ -1,57 +1,31 @@
 """The resources of the metering profile, as the standard names them."""
 
-import re
-from contextlib import suppress
 from dataclasses import dataclass, field
-from enum import IntFlag
 from typing import Self
 
 from .errors import ProtocolError
-from .xml import Node, parse
+from .xml import Node
 
-
-class _Quality(IntFlag):
-    QUESTIONABLE = 1 << 4
-    PROJECTED = 1 << 6
-
-
-_DOUBTED = int(_Quality.QUESTIONABLE | _Quality.PROJECTED)
+_QUESTIONABLE, _PROJECTED = 1 << 4, 1 << 6  # qualityFlags
 _INT48 = 2**47
-# Exactly the usual spelling of a Reading. Parsing it as XML costs a third of a whole request.
-_USUAL_READING = re.compile(
-    rb"""\s* <Reading \s+ xmlns="urn:ieee:std:2030\.5:ns" (?:\s+ href="[\w/.-]*")? \s* > \s*
-    (?:<qualityFlags> ([0-9A-F]{2,4}) </qualityFlags> \s*)?
-    (?:<timePeriod> \s* <duration>\d+</duration> \s*
-       <start>(\d{1,12})</start> \s* </timePeriod> \s*)?
-    <value> (-?\d{1,15}) </value> \s* </Reading> \s*""",
-    re.VERBOSE,
-)
 
 
 def reading_value(reading: Node) -> int | None:
     """A Reading's raw value, or None where it has none or its flags doubt it."""
-    return _vouched(reading.hex("qualityFlags"), reading.integer("value"))
-
-
-def parse_reading(body: bytes) -> tuple[int | None, int | None]:
-    """The same for a whole reply, and the start of its period."""
-    if usual := _USUAL_READING.fullmatch(body):
-        flags, start, value = usual.groups()
-        return _vouched(int(flags, 16) if flags else None, int(value)), int(
-            start
-        ) if start else None
-    reading, start = parse(body, "Reading"), None
-    with suppress(ProtocolError):
-        start = period.integer("start") if (period := reading.child("timePeriod")) else None
-    return reading_value(reading), start
-
-
-def _vouched(flags: int | None, value: int | None) -> int | None:
-    if flags is not None and flags & _DOUBTED:
+    flags, value = reading.hex("qualityFlags") or 0, reading.integer("value")
+    if value is None or flags & (_QUESTIONABLE | _PROJECTED):
         return None
-    if value is not None and not -_INT48 <= value < _INT48:
+    if not -_INT48 <= value < _INT48:
         raise ProtocolError("a reading's value is outside its 48 bits")
     return value
+
+
+def reading_start(reading: Node) -> int | None:
+    """The start of a Reading's period. A value is of use even where that is garbled."""
+    try:
+        return period.integer("start") if (period := reading.child("timePeriod")) else None
+    except ProtocolError:
+        return None
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,7 @@ from . import limits
 from .channels import Channel, IntervalSource, Point, Source
 from .classify import Layout, classify
 from .connection import Connection
+from .continuity import Mark
 from .errors import (
     NotAMeterError,
     NotFoundError,
@@ -29,7 +30,7 @@ from .xml import Node
 _REST_SECONDS = 10 * 60
 
 
-class Listing(NamedTuple):
+class PointReadings(NamedTuple):
     """A UsagePoint and its MeterReadings, which are None where they could not be read."""
 
     point: UsagePoint
@@ -37,11 +38,11 @@ class Listing(NamedTuple):
 
 
 class SeenType(NamedTuple):
-    """A ReadingType, where it is, and on which of the connection's sockets it was read."""
+    """A ReadingType, where it is, and when it was read."""
 
     type: ReadingType
     href: str | None
-    socket: int
+    mark: Mark
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,13 @@ class Survey:
     capability: Node
     sources: Mapping[str, tuple[Source, ...]]
     information_link: str | None
-    listings: Mapping[str, Listing]
+    listings: Mapping[str, PointReadings]
     """By the point's key, the home's own supply first."""
     interval_choices: Mapping[str, tuple[IntervalSource, ...]] = field(default_factory=dict)
     """Every series whose type fits a register. `intervals` has the first of each."""
     types: Mapping[str, SeenType] = field(default_factory=dict)
     """By the href of each source and series."""
+    began: Mark = field(default=Mark(0, 0))
 
     def groups(self, channels: Iterable[Channel]) -> list[tuple[Channel, ...]]:
         """Put together the channels that share their requests."""
@@ -179,6 +181,7 @@ class Surveyor:
         """Follow the links."""
         connection = self._connection
         capability = await get_capability(connection)
+        began = connection.mark()
         usage_points = await get_usage_points(connection, capability)
         itself = await self._extras.get(capability.link("SelfDeviceLink"), "SelfDevice")
         information_link = itself.link("DeviceInformationLink") if itself else None
@@ -197,7 +200,7 @@ class Surveyor:
         points = name_points(usage_points, known_points, fully_read)
         layout, listings = Layout(), {}
         for each, point in sorted(points.items(), key=lambda pair: pair[1].key):
-            listings[point.key] = Listing(each, found[each])
+            listings[point.key] = PointReadings(each, found[each])
             classify(layout, point.key, types[each], point.service)
         choices = {key: best_first(each, key) for key, each in layout.intervals.items()}
         # Any other point may be empty. The home's is so only while the meter starts up.
@@ -212,6 +215,7 @@ class Surveyor:
             sources=layout.sources,
             information_link=information_link,
             listings=listings,
+            began=began,
             interval_choices=choices,
             types={
                 href: self._types[reading]
@@ -250,5 +254,5 @@ class Surveyor:
             get = partial(get_type, connection, href or "")
             if not (found := await self._extras.attempt(href, get) if href else ReadingType()):
                 return None
-            self._types[reading] = SeenType(found, href, connection.opened)
+            self._types[reading] = SeenType(found, href, connection.mark())
         return self._types[reading].type

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from .connection import Connection
+from .continuity import Continuity, Mark
 from .errors import ProtocolError
 from .priority_lock import Priority
 from .survey import Extras, SeenType, get_type
@@ -20,8 +21,7 @@ _RETRY_SECONDS = 60
 
 @dataclass(slots=True)
 class _Confirmed:
-    socket: int
-    restarts: int
+    mark: Mark
     at: float
     retry_at: float = 0
 
@@ -42,19 +42,19 @@ class TypeChecker:
         if not (href := seen.href):
             return False
         connection, now = self._connection, asyncio.get_running_loop().time()
-        last = self._confirmed.setdefault(href, _Confirmed(seen.socket, connection.restarts, now))
-        if last.socket == connection.opened:
-            due = now - last.at > _TRUSTED_SECONDS
+        last = self._confirmed.setdefault(href, _Confirmed(seen.mark, now))
+        continuity = connection.since(last.mark)
+        if continuity is Continuity.RECONNECTED and closes:
+            due = now - last.at > _TRUSTED_ACROSS_SOCKETS_SECONDS
         else:
-            resumed = closes and last.restarts == connection.restarts
-            due = not resumed or now - last.at > _TRUSTED_ACROSS_SOCKETS_SECONDS
+            due = continuity is not Continuity.UNBROKEN or now - last.at > _TRUSTED_SECONDS
         rescaled = _looks_rescaled(self._values.get(href), value)
         if rescaled or (due and now >= last.retry_at):
             found = await self._extras.attempt(href, partial(get_type, connection, href, priority))
             if found and found != seen.type:
                 return True
             if found:
-                self._confirmed[href] = _Confirmed(connection.opened, connection.restarts, now)
+                self._confirmed[href] = _Confirmed(connection.mark(), now)
             elif rescaled:
                 raise ProtocolError("the value's scale seems to have changed, and can't be read")
             else:
