@@ -232,6 +232,18 @@ async def test_a_meter_that_was_stuck_before_the_start(hass, sim, clock, entry):
     assert state(hass, entry, "power").state == "unavailable"
 
 
+async def test_the_power_interval_follows_the_options(hass, sim, clock, entry, watch):
+    await clock.run(900)
+    power, projected, runtime = watch("power"), watch("projected_demand"), entry.runtime_data
+    for interval in (60, 2, 30):
+        options = {**entry.options, "power_interval": interval}
+        hass.config_entries.async_update_entry(entry, options=options)
+        sim.requests.clear()
+        await clock.run(299)
+        assert Counter(each.path for each in sim.requests)[sim.path("power")] == 300 // interval
+    assert (power, projected, entry.runtime_data is runtime) == ([], [], True)
+
+
 RESTARTS = {
     "reboot": lambda sim: sim.reboot(),
     "resumed session": lambda sim: sim.disconnect(),

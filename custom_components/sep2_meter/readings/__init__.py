@@ -5,7 +5,8 @@ from homeassistant.core import HomeAssistant
 
 from .. import sep2
 from ..connection.supervisor import Supervisor
-from ..const import DETAILS_INTERVAL, TOTALS_INTERVAL
+from ..const import CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL, DETAILS_INTERVAL, TOTALS_INTERVAL
+from ..entry_changes import async_on_entry_change
 from .coordinator import Cadence, ReadingCoordinator
 from .known_channels import KnownChannels
 from .totals import Registers
@@ -35,6 +36,12 @@ class Readings:
             )
         )
         self.power, self.totals, self.details = self.coordinators
+
+        def follow_options() -> None:
+            interval = entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL)
+            self.power.async_set_interval(interval)
+
+        async_on_entry_change(hass, entry, follow_options)
 
     def coordinator_of(self, channel: sep2.Channel) -> ReadingCoordinator:
         """The coordinator that reads a channel."""

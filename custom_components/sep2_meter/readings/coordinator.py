@@ -88,6 +88,13 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
         """Whether the meter has lately answered for a channel, if only that it has no value."""
         return key in self._expiries
 
+    @callback
+    def async_set_interval(self, interval: float) -> None:
+        """Change the interval. A reading is taken now, before the last one expires by the old."""
+        if interval != self.interval:
+            self.interval = interval
+            self._poll_now.set()
+
     async def async_run(self) -> None:
         """Poll until cancelled."""
         clock = self.hass.loop.time

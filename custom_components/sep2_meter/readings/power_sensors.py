@@ -62,6 +62,7 @@ class ProjectedDemandSensor(_PowerSensor):
         self._projection = Projection(max_age(power.interval))
 
     def _value(self, sample: Sample) -> float | None:
+        self._projection.max_gap = max_age(self.coordinator.interval)
         self._projection.add(sample.at.timestamp(), float(sample.value))
         watts = self._projection.watts
         return None if watts is None else round(watts)

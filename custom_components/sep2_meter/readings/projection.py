@@ -16,8 +16,9 @@ class Projection:
     """Works on watts and Unix times. Export counts as no demand, as on a demand register."""
 
     def __init__(self, max_gap: float) -> None:
-        self._max_gap = max_gap
-        self._readings: deque[tuple[float, float]] = deque()
+        self.max_gap = max_gap
+        """The longest silence after a reading that it still covers. A change holds from now on."""
+        self._readings: deque[tuple[float, float, float]] = deque()
 
     def add(self, at: float, watts: float) -> None:
         """Take a reading."""
@@ -27,7 +28,7 @@ class Projection:
         if readings and at < readings[-1][0]:
             # The clock was set back, so the times so far belong to another quarter.
             readings.clear()
-        readings.append((at, max(watts, 0.0)))
+        readings.append((at, max(watts, 0.0), self.max_gap))
         while len(readings) > _MIN_READINGS and readings[1][0] <= at - QUARTER:
             readings.popleft()
 
@@ -38,13 +39,14 @@ class Projection:
         if len(readings) < _MIN_READINGS:
             return None
         now = readings[-1][0]
-        if now - readings[-_MIN_READINGS][0] > (_MIN_READINGS - 1) * self._max_gap:
+        earliest, _, max_gap = readings[-_MIN_READINGS]
+        if now - earliest > (_MIN_READINGS - 1) * max(max_gap, self.max_gap):
             return None
         # Every time zone is a whole number of quarter-hours from UTC.
         start = now - now % QUARTER
         energy = covered = 0.0
-        for (before, first), (after, second) in pairwise(readings):
-            if after > start and after - before <= self._max_gap:
+        for (before, first, max_gap), (after, second, _) in pairwise(readings):
+            if after > start and after - before <= max_gap:
                 seconds = after - max(before, start)
                 energy += (first + second) / 2 * seconds
                 covered += seconds
@@ -52,5 +54,5 @@ class Projection:
         if covered < _MIN_COVERAGE * elapsed:
             return None
         so_far = energy / covered * elapsed if covered else 0.0
-        recent = fmean(watts for at, watts in readings if at > now - _RECENT)
+        recent = fmean(watts for at, watts, _ in readings if at > now - _RECENT)
         return (so_far + recent * (QUARTER - elapsed)) / QUARTER
