@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from custom_components.sep2_meter.sep2.channels import IntervalSource
 from custom_components.sep2_meter.sep2.connection import Page
-from custom_components.sep2_meter.sep2.history import HOUR, Crawl
+from custom_components.sep2_meter.sep2.history import HOUR, IntervalCrawl
 from custom_components.sep2_meter.sep2.xml import parse
 
 from .report import Row
@@ -40,7 +40,7 @@ async def read(sets: int) -> int:
         """Do nothing: the meter never restarts."""
 
     source = IntervalSource("/", Decimal(1), _SET_HOURS * HOUR // _SLOTS)
-    crawl = Crawl(get_page, confirm_type, source, range(end - sets * _SET_HOURS, end), 0)
+    crawl = IntervalCrawl(get_page, confirm_type, source, range(end - sets * _SET_HOURS, end), 0)
     whole = 0
     while batch := await crawl.next_batch():
         whole += sum(not hour.missing for hour in batch.hours.values())

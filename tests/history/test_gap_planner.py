@@ -7,9 +7,13 @@ from itertools import accumulate, pairwise
 
 import pytest
 
-from custom_components.sep2_meter.history.gap_planner import plan
-from custom_components.sep2_meter.history.hour_status import Ledger
+from custom_components.sep2_meter.history.choice import Chosen
+from custom_components.sep2_meter.history.fit import Fit
+from custom_components.sep2_meter.history.gap_planner import GapVerdict, plan_gaps
+from custom_components.sep2_meter.history.hour_status import HourStatus
+from custom_components.sep2_meter.history.reconcile import record_plans
 from custom_components.sep2_meter.history.rows import Row, Shift, rejoin, reprice
+from custom_components.sep2_meter.history.stored import dump, load
 from custom_components.sep2_meter.sep2.history import Hour
 
 START = 500_000
@@ -45,9 +49,9 @@ class Life:
             self.use.append(rng.randint(0, level))
         self.total = [5_000_000, *(5_000_000 + each for each in accumulate(self.use))]
         self.minute = 60 * MINUTES + rng.randrange(MINUTES - 1)
-        self.rows, self.lost, self.witnessed = {}, set(), set()
+        self.rows, self.lost, self.seen_live = {}, set(), set()
         self.running, self.seen = Row(self.total[self.minute], 0), True
-        self.ledger = Ledger.open(START, START, has_rows=False)
+        self.status = HourStatus.open(START, START, has_rows=False)
         self.kills, self.refused = 0.0, []
 
     @property
@@ -79,13 +83,13 @@ class Life:
                     self.rows[self.closed - 1] = self.running
                 self.seen = False
                 if how == "on":
-                    self.witnessed.add(self.closed)
+                    self.seen_live.add(self.closed)
                     self.work()
 
     def work(self, batches=99):
         self.reconcile({})
         for _ in range(batches):
-            wanted = sorted(self.ledger.wanted)
+            wanted = sorted(self.status.wanted)
             if not wanted:
                 break
             batch = wanted[-12:] if wanted[-1] >= self.closed - self.memory else wanted
@@ -93,19 +97,22 @@ class Life:
                 break
 
     def reconcile(self, learnt):
-        asked = len(self.ledger.asked)
-        self.ledger.learn(learnt)
-        progressed = len(self.ledger.asked) > asked
-        ledger = deepcopy(self.ledger)
-        ledger.advance(self.closed, self.witnessed, self.rows)
-        made = plan(ledger, dict(self.rows), self.running, self.total[self.minute])
-        steps = made.steps
+        asked = len(self.status.asked)
+        self.status.learn(learnt)
+        progressed = len(self.status.asked) > asked
+        status = deepcopy(self.status)
+        status.advance(self.closed, self.seen_live, self.rows)
+        before = deepcopy(status)
+        plans = plan_gaps(status, dict(self.rows), self.running, self.total[self.minute])
+        assert status == before
+        record_plans(status, plans, "sensor.energy")
+        steps = [step for each in plans.values() for step in each.steps]
         if killed := bool(steps) and self.rng.random() < self.kills:
             steps = steps[: self.rng.randint(1, len(steps))]
         self.running = apply(self.rows, steps, self.running)
-        self.refused += made.refused
+        self.refused += [gap for gap, each in plans.items() if each.verdict is GapVerdict.REFUSED]
         if not killed:
-            self.ledger = ledger
+            self.status = status
         return progressed
 
     def settle(self):
@@ -117,7 +124,7 @@ class Life:
         return {hour: abs(found[hour] - self.truth(hour)) for hour in hours}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.checkpoint.parametrize("seed", range(20))
 def test_outages_and_kills(seed):
     life = Life(seed)
     rng, life.kills, filled = life.rng, 0.3, set()
@@ -137,16 +144,16 @@ def test_outages_and_kills(seed):
     assert sum(errors[hour] > 1 for hour in filled) == 0
     assert min(changes(life.rows).values()) > -0.01
     assert len({round(row.drift) for row in life.rows.values()}) == 1
-    assert (life.refused, life.ledger.unsettled) == ([], set())
+    assert (life.refused, life.status.unsettled) == ([], set())
 
     before = dict(life.rows)
-    life.ledger.request(range(life.closed))
+    life.status.request(range(life.closed))
     life.work()
     assert life.rows == before
-    assert life.ledger.unsettled == set()
+    assert life.status.unsettled == set()
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.checkpoint.parametrize("seed", range(10))
 def test_lost_intervals_and_a_short_memory(seed):
     life = Life(seed, memory=20)
     rng = life.rng
@@ -164,10 +171,10 @@ def test_lost_intervals_and_a_short_memory(seed):
     assert max(life.errors(whole).values()) <= 120
     assert min(changes(life.rows).values()) > -0.01
     assert life.rows[life.closed - 1].drift == pytest.approx(start.drift)
-    assert (life.refused, life.ledger.unsettled) == ([], set())
+    assert (life.refused, life.status.unsettled) == ([], set())
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.checkpoint.parametrize("seed", range(10))
 def test_a_series_that_someone_else_recorded(seed):
     life = Life(seed, memory=150)
     rng, life.work = life.rng, lambda: None
@@ -180,7 +187,7 @@ def test_a_series_that_someone_else_recorded(seed):
     life.live(200)
     before = changes(life.rows)
     del life.work
-    life.ledger = Ledger.open(life.closed, life.closed, has_rows=True)
+    life.status = HourStatus.open(life.closed, life.closed, has_rows=True)
     life.settle()
 
     assert max(life.errors(range(life.first, life.closed)).values()) <= 150
@@ -188,30 +195,33 @@ def test_a_series_that_someone_else_recorded(seed):
     touched = [h for h in before.keys() - damaged - {START} if abs(after[h] - before[h]) > 0.01]
     assert len(touched) <= len(before) // 5
     assert min(after.values()) > -0.01
-    assert (life.refused, life.ledger.unsettled) == ([], set())
+    assert (life.refused, life.status.unsettled) == ([], set())
 
 
 def test_two_holes_share_what_the_register_leaves():
-    ledger = Ledger(START, START + 5, doubted=set(range(START + 1, START + 5)))
+    status = HourStatus(START, START + 5, doubted=set(range(START + 1, START + 5)))
     hours = [Hour(100), Hour(75, 900), Hour(100), Hour(50, 1800), Hour(100)]
-    ledger.learn(dict(enumerate(hours, START)))
+    status.learn(dict(enumerate(hours, START)))
     rows = {START - 1: Row(1000, 0), START + 4: Row(1500, 500)}
-    apply(rows, plan(ledger, rows, rows[START + 4], None).steps)
+    (plan,) = plan_gaps(status, rows, rows[START + 4], None).values()
+    assert plan.verdict is GapVerdict.SPREAD
+    apply(rows, plan.steps)
     assert [changes(rows)[hour] for hour in range(START, START + 5)] == pytest.approx([100] * 5)
 
 
-def test_a_ledger_survives_storage():
+def test_the_status_survives_storage():
     life = Life(0)
     life.live(100, "off")
     life.live(60)
     life.live(100, "off")
-    life.ledger.request(range(START - 5, START))
-    life.ledger.learn({START - 1: Hour(12.5, 900, 30)})
-    assert life.ledger.hours
-    assert Ledger.from_dict(json.loads(json.dumps(life.ledger.as_dict()))) == life.ledger
+    life.status.request(range(START - 5, START))
+    life.status.learn({START - 1: Hour(12.5, 900, 30)})
+    assert life.status.hours
+    kept = life.status, Chosen("a", {"a": Fit.FITS, "b": Fit.MISFITS})
+    assert load(json.loads(json.dumps(dump(*kept)))) == kept
 
 
-@pytest.mark.parametrize(
+@pytest.checkpoint.parametrize(
     ("later", "row", "expected"),
     [
         (300, Row(9000, 40), [Shift(300, 8460)]),
@@ -226,7 +236,7 @@ def test_a_restarted_sum_is_told_from_an_adjustment(later, row, expected):
     assert rejoin({0: Row(1000, 500), later: row}, 240) == expected
 
 
-@pytest.mark.parametrize("cut", range(7))
+@pytest.checkpoint.parametrize("cut", range(7))
 def test_pricing_that_is_cut_short_is_finished(cut):
     energy = {hour: Row(0, 1000.0 * hour) for hour in range(10)}
     costs = {0: Row(0, 0), 1: Row(1, 1), 4: Row(9, 9), 5: Row(10, 10), 9: Row(12, 12)}

@@ -7,7 +7,7 @@ import pytest
 from homeassistant.util import dt as dt_util
 
 from custom_components.sep2_meter.flows.changes import async_replace_meter
-from custom_components.sep2_meter.history import History
+from custom_components.sep2_meter.history import HistoryManager
 from tests.helpers import repairs
 
 from .conftest import POLL
@@ -65,7 +65,7 @@ async def test_a_sum_that_the_recorder_restarted_from_zero_is_joined_up(home, cl
     await entries.async_unload(home.entry.entry_id)
     await home.meter_away_for(12 * DAY)
     await home.purge()
-    with patch.object(History, "async_start"):
+    with patch.object(HistoryManager, "async_start"):
         await entries.async_setup(home.entry.entry_id)
         await clock.run(600)
         await home.next_hour()

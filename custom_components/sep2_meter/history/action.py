@@ -15,7 +15,7 @@ from homeassistant.util import dt as dt_util
 from ..const import DOMAIN
 from ..private_api import Feature, async_has_stopped
 from ..sep2.history import HOUR, hours_of
-from .hour_status import Ledger
+from .hour_status import HourStatus
 from .jobs import RECORDER
 from .manager import HistoryManager
 
@@ -40,7 +40,7 @@ async def _fill(history_of: Callable[[str], HistoryManager], call: ServiceCall) 
     start, end = _seconds(call.data.get("start"), 0), _seconds(call.data.get("end"), now)
     if start >= min(end, now):
         raise _refusal("history_period")
-    if end <= now - Ledger.LOOK_BACK * HOUR:
+    if end <= now - HourStatus.LOOK_BACK * HOUR:
         raise _refusal("history_too_old")
     if RECORDER not in call.hass.config.components:
         raise _refusal("history_no_recorder")

@@ -7,19 +7,25 @@ for the register where they differ.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isclose
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..sep2.channels import IntervalSource
-from ..sep2.history import HOUR, Batch, Interval
+from ..sep2 import Backoff, IntervalSource
+from ..sep2.history import HOUR, Findings, Interval
 from ..sep2.intervals import is_disowned
 from .fit import Fit, RegisterLog, judge
 
 _SAMPLE_HOURS = 26
 _NEGATIVE_HOURS = 3
 _FIRST_CHECK = 2.5 * HOUR
-_FIRST_PAUSE = 14 * 60
-_LONGEST_PAUSE = 6 * HOUR
+_PAUSES = Backoff.doubling(14 * 60, 6 * HOUR)
 _WORTH_CHECKING_WH = 100
+
+
+class Chosen(NamedTuple):
+    """The name of the series in use, and what the register has said of each."""
+
+    used: str | None = None
+    fits: Mapping[str, Fit] = {}
 
 
 @dataclass(slots=True)
@@ -33,23 +39,25 @@ class _Evidence:
     """The recent hours that lack nothing."""
     negative: set[int] = field(default_factory=set)
     sampled_at: float | None = None
-    pause: float = _FIRST_PAUSE / 2
+    samples: int = 0
+
+    def is_due(self, now: float) -> bool:
+        return now >= (self.sampled_at or 0) + _PAUSES.pause(self.samples)
 
 
-class Choice:
+class SeriesChoice:
     """Gathers evidence on the series that may belong to the register `key`. Times are Unix."""
 
-    def __init__(self, key: str, stored: Mapping[str, Any]) -> None:
-        self._key = key
+    def __init__(self, key: str, chosen: Chosen) -> None:
+        self._key, self._used = key, chosen.used
         self.log = RegisterLog()
         self._sources: Sequence[IntervalSource] = ()
-        self._evidence = {name: _Evidence(Fit(fit)) for name, fit in stored.get("fits", {}).items()}
-        self._used: str | None = stored.get("used")
+        self._evidence = {name: _Evidence(fit) for name, fit in chosen.fits.items()}
 
-    def as_dict(self) -> dict[str, Any]:
-        """Give the stored form."""
-        fits = {name: each.fit.value for name, each in self._evidence.items()}
-        return {"used": self._used, "fits": fits}
+    @property
+    def chosen(self) -> Chosen:
+        """What is to outlast a restart."""
+        return Chosen(self._used, {name: each.fit for name, each in self._evidence.items()})
 
     def diagnostics(self) -> list[dict[str, Any]]:
         """Say what is known of each series."""
@@ -68,14 +76,6 @@ class Choice:
         return next((each for each in self._sources if _name(each) == self._used), None)
 
     @property
-    def is_confirmed(self) -> bool:
-        """Whether the register has borne that series out, and no rival that differs from it."""
-        if (source := self.source) is None or self._of(source).fit is not Fit.FITS:
-            return False
-        rivals = (each for each in self._sources if self._of(each).fit is Fit.FITS)
-        return not any(self._differ(source, each) for each in rivals)
-
-    @property
     def is_vacant(self) -> bool:
         """Whether every series has turned out to be wrong or empty."""
         return bool(self._sources) and self.source is None and not self._running()
@@ -86,7 +86,7 @@ class Choice:
         wrong = [each for each in self._sources if self._of(each).fit is Fit.MISFITS]
         return wrong if self.is_vacant else []
 
-    def note(self, source: IntervalSource, batch: Batch, now: float) -> None:
+    def note(self, source: IntervalSource, batch: Findings, now: float) -> None:
         """Take what was read of a series, for whatever purpose."""
         seen, oldest = self._of(source), now - (_SAMPLE_HOURS + 1) * HOUR
         intervals = seen.intervals | {each.start: each for each in batch.intervals}
@@ -99,7 +99,7 @@ class Choice:
     def sampled(self, source: IntervalSource, now: float) -> None:
         """Note that the sample which `wanted_sample` named has been read, or can't be."""
         seen = self._of(source)
-        seen.sampled_at, seen.pause = now, min(2 * seen.pause, _LONGEST_PAUSE)
+        seen.sampled_at, seen.samples = now, seen.samples + 1
         seen.negative = {
             number for number in seen.negative if number >= now // HOUR - _SAMPLE_HOURS
         }
@@ -107,10 +107,10 @@ class Choice:
     def look_again(self) -> None:
         """Have the series that are in doubt sampled soon."""
         for seen in self._evidence.values():
-            seen.pause = _FIRST_PAUSE / 2
+            seen.samples = 0
 
     def decide(self, sources: Sequence[IntervalSource], register_step: float) -> bool:
-        """Weigh the series, given best first. True means that the one in use has proved wrong."""
+        """Judge the series, given best first. True means that the one in use has proved wrong."""
         self._sources = sources
         self._evidence = {_name(each): self._of(each) for each in sources}
         for source in sources:
@@ -134,19 +134,23 @@ class Choice:
                 return None
             return source, range(int(self.log.start // HOUR), present + 1)
         for source in self._sources:
-            seen = self._of(source)
-            if seen.sampled_at is None or now >= seen.sampled_at + seen.pause:
+            if self._of(source).is_due(now):
                 return source, range(present - _SAMPLE_HOURS, present + 1)
         return None
 
     def _needs_check(self, source: IntervalSource, watched: float, now: float) -> bool:
         seen = self._of(source)
-        if self.is_confirmed or now < (seen.sampled_at or 0) + seen.pause:
+        if self._is_confirmed(source) or not seen.is_due(now):
             return False
         if seen.fit is Fit.SUSPECT:
-            return watched >= 2 * _FIRST_PAUSE
+            return watched >= _PAUSES.pause(2)
         telling = seen.sampled_at is None or self.log.rise >= _WORTH_CHECKING_WH
         return watched >= _FIRST_CHECK and telling
+
+    def _is_confirmed(self, source: IntervalSource) -> bool:
+        """Whether the register has borne a series out, and no rival that differs from it."""
+        fitting = [each for each in self._sources if self._of(each).fit is Fit.FITS]
+        return source in fitting and not any(self._differ(source, each) for each in fitting)
 
     def _of(self, source: IntervalSource) -> _Evidence:
         return self._evidence.setdefault(_name(source), _Evidence())

@@ -4,12 +4,13 @@ A gap is a stretch of hours between two boundaries at which the series is known 
 Each gap is solved from scratch, so a plan that was cut short is simply made again.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from enum import Enum, auto
 from itertools import pairwise
+from typing import NamedTuple
 
 from ..sep2.history import HOUR
-from .hour_status import Ledger
+from .hour_status import HourStatus
 from .rows import NEGLIGIBLE, Row, Shift, Step, Write, row_before, runs
 
 _POLL = 60
@@ -17,190 +18,200 @@ _QUARTER = 900
 _POSSIBLE_WATTS = 250_000
 
 
-@dataclass(slots=True)
-class Plan:
-    """What to do to the series. After each step it is consistent."""
+class GapVerdict(Enum):
+    """What becomes of a gap. All but the first two settle it."""
 
-    steps: list[Step] = field(default_factory=list)
-    refused: list[range] = field(default_factory=list)
-    """Gaps left as they are because their intervals add up to twice what the register counted."""
+    WAITING = auto()
+    """The meter has more to say, or the hour in progress must close first."""
+    PREPENDED_SO_FAR = auto()
+    """The same, but the hours that have come go before the series now."""
+    PREPENDED = auto()
+    """The meter's hours go before the series, whose sums rise to make room for them."""
+    SPREAD = auto()
+    """What the register counted moves to the hours in which it was used."""
+    SUMMED = auto()
+    """The register was replaced or reset in the gap, so the intervals give the total."""
+    LEFT = auto()
+    """There is nothing to go by, or nothing to change."""
+    LEFT_AS_ADJUSTED = auto()
+    """Spreading would change an hour that the user has adjusted."""
+    REFUSED = auto()
+    """The intervals add up to twice what the register counted."""
+
+    @property
+    def settles(self) -> bool:
+        """Whether the gap needs no more work."""
+        return self not in (GapVerdict.WAITING, GapVerdict.PREPENDED_SO_FAR)
 
 
-def plan(ledger: Ledger, rows: Mapping[int, Row], running: Row, live: float | None) -> Plan:
-    """Solve the gaps that can be solved, and enter them in the ledger.
+class GapPlan(NamedTuple):
+    """What to do about one gap. After each step the series is consistent."""
+
+    verdict: GapVerdict
+    steps: Sequence[Step] = ()
+    filled: Collection[int] = ()
+    """The hours whose energy is new."""
+    empty: Collection[int] = ()
+    """Hours that were prepended with no row, and whose use the sums therefore lack."""
+
+
+def plan_gaps(
+    status: HourStatus, rows: Mapping[int, Row], running: Row, live: float | None
+) -> dict[range, GapPlan]:
+    """Plan each gap, newest first, so that no shift moves a row that is still to be written.
 
     `rows` reach back to before the oldest hour that the meter gave, where the series does.
     `running` is where the series stands in the hour in progress, and `live` the register now.
     """
-    planner = _Planner(ledger, rows, running, live)
-    # Newest first, so that no shift moves a row that is still to be written.
-    for gap in reversed(planner.gaps()):
-        planner.solve(gap)
-    for gap in planner.solved:
-        ledger.settle(gap)
-    return planner.plan
+    planner = _Planner(status, rows, running, live)
+    return {gap: planner.plan(gap) for gap in reversed(planner.gaps())}
 
 
 class _Planner:
+    """Answers questions about one series at one moment, and changes nothing."""
+
     def __init__(
-        self, ledger: Ledger, rows: Mapping[int, Row], running: Row, live: float | None
+        self, status: HourStatus, rows: Mapping[int, Row], running: Row, live: float | None
     ) -> None:
-        self.ledger, self.rows, self.running, self.live = ledger, rows, running, live
-        self.plan = Plan()
-        self.solved: list[range] = []
+        self.status, self.rows, self.running, self.live = status, rows, running, live
         self.confirmed = {
             boundary
-            for hour in ledger.recheck & ledger.asked
+            for hour in status.recheck & status.asked
             if self._agrees(hour) and self._rise(hour) > self._tolerance(hour)
             for boundary in (hour, hour + 1)
         }
 
     def gaps(self) -> list[range]:
         gaps: list[range] = []
-        for run in runs(self.ledger.unsettled):
+        for run in runs(self.status.unsettled):
             cuts = [run.start, *filter(self._is_anchor, run[1:]), run.stop]
             gaps += (range(*pair) for pair in pairwise(cuts))
         return gaps
 
-    def solve(self, gap: range) -> None:
-        ledger = self.ledger
-        complete = ledger.asked.issuperset(gap)
-        is_open = gap.stop == ledger.closed and not self._is_anchor(gap.stop)
-        held = [hour for hour in gap if not ledger.hour(hour).missing]
-        if not held or (ledger.recheck.issuperset(gap) and all(map(self._agrees, held))):
-            # There is nothing to go by, or nothing to change.
-            if complete and not is_open:
-                self.solved.append(gap)
-            return
+    def plan(self, gap: range) -> GapPlan:
+        status = self.status
+        all_asked = status.asked.issuperset(gap)
+        # An open gap reaches into the hour in progress: no row says yet where it ends.
+        is_open = gap.stop == status.closed and not self._is_anchor(gap.stop)
+        held = [hour for hour in gap if not status.hour(hour).missing]
+        if not held or (status.recheck.issuperset(gap) and all(map(self._agrees, held))):
+            return GapPlan(GapVerdict.LEFT if all_asked and not is_open else GapVerdict.WAITING)
         first = held[0]
         # Where the meter's memory begins inside the gap, the hour before takes the remainder.
         earlier = row_before(self.rows, first if first == gap.start else first - 1)
         # Rows from before the sensor's first reading are our own, and anchor nothing.
-        ours = first < ledger.began and gap.start not in ledger.recheck
-        if earlier is None or ours:
-            done = self._prepend(gap, first, is_open) and complete and not is_open
-        elif complete:
-            start = gap.start if gap.start - 1 in self.rows else earlier + 1
-            done = self._fill(range(start, gap.stop), is_open)
-        else:
-            done = False
-        if done:
-            self.solved.append(gap)
+        if earlier is None or (first < status.began and gap.start not in status.recheck):
+            return self._prepend(gap, first, is_open=is_open)
+        if not all_asked:
+            return GapPlan(GapVerdict.WAITING)
+        hours = range(gap.start if gap.start - 1 in self.rows else earlier + 1, gap.stop)
+        return self._fill_open(hours) if is_open else self._fill_closed(hours)
 
     def _is_anchor(self, boundary: int) -> bool:
-        ledger = self.ledger
-        checked = boundary in ledger.recheck and boundary - 1 in ledger.recheck
+        status = self.status
+        checked = boundary in status.recheck and boundary - 1 in status.recheck
         if self._is_untouchable(boundary - 1) or self._is_untouchable(boundary):
             return True
-        return boundary in self.confirmed or not (boundary in ledger.doubted or checked)
+        return boundary in self.confirmed or not (boundary in status.doubted or checked)
 
     def _is_untouchable(self, hour: int) -> bool:
         """Whether an hour has a row that may be right, and the meter has nothing of it."""
-        ledger = self.ledger
-        unknown = hour in ledger.asked and hour not in ledger.hours
-        return unknown and hour in ledger.recheck and hour in self.rows
+        status = self.status
+        unknown = hour in status.asked and hour not in status.hours
+        return unknown and hour in status.recheck and hour in self.rows
 
     def _rise(self, hour: int) -> float:
         return self.rows[hour].state - self.rows[hour - 1].state
 
     def _energy_in(self, seconds: int, *hours: int) -> float:
-        return 1 + max(self.ledger.hour(hour).peak for hour in hours) * seconds / HOUR
+        return 1 + max(self.status.hour(hour).peak for hour in hours) * seconds / HOUR
 
     def _tolerance(self, hour: int) -> float:
         around = hour - 1, hour, hour + 1
-        if not self.ledger.was_settled(hour):
+        if not self.status.was_settled(hour):
             return self._energy_in(_POLL, *around)
         # The minute before a boundary can hold all of its interval's energy, and the hour in
         # which an outage ended has the minute before it began.
-        return max(self._energy_in(_QUARTER, *around), 2 * self.ledger.peak * _POLL / HOUR)
+        return max(self._energy_in(_QUARTER, *around), 2 * self.status.peak * _POLL / HOUR)
 
     def _agrees(self, hour: int) -> bool:
-        held = self.ledger.hour(hour)
+        held = self.status.hour(hour)
         if held.missing or hour not in self.rows or hour - 1 not in self.rows:
             return False
         return abs(self._rise(hour) - held.energy) <= self._tolerance(hour)
 
-    def _prepend(self, gap: range, first: int, is_open: bool) -> bool:
-        """Put the meter's hours before the series, whose sums rise to make room for them."""
-        ledger, rows = self.ledger, self.rows
+    def _prepend(self, gap: range, first: int, *, is_open: bool) -> GapPlan:
+        """Count back from the series' start to `first`, the oldest hour that the meter holds."""
+        status, rows = self.status, self.rows
         # Until the register has been seen at a boundary, the hours recorded live must wait.
-        stop = min(gap.stop, ledger.began) if is_open else gap.stop
+        stop = min(gap.stop, status.began) if is_open else gap.stop
         hours = range(min([first, *rows]), stop)
-        if is_open and (first >= stop or ledger.recheck):
-            return False
-        if not ledger.asked.issuperset(range(hours.start, first)):
-            return False
+        too_early = is_open and (first >= stop or status.recheck)
+        if too_early or not status.asked.issuperset(range(hours.start, first)):
+            return GapPlan(GapVerdict.WAITING)
         last = row_before(rows, stop)
-        was = rows[last].sum if last is not None else 0.0
-        state = rows[last].state if last is not None else -self.running.drift
+        end = Row(-self.running.drift, 0.0) if last is None else rows[last]
         sums, adjusted = self._sums(hours, None)
-        total = sums[max(sums)]
-        new = {}
+        state, total, new = end.state, sums[max(sums)], {}
         for hour in reversed(sums):
             new[hour] = Row(state - (total - sums[hour]), sums[hour])
             state += adjusted.get(hour, 0.0)
+        is_final = not is_open and status.asked.issuperset(gap)
+        verdict = GapVerdict.PREPENDED if is_final else GapVerdict.PREPENDED_SO_FAR
         # Shifted first, the energy waits in the series' first hour if the write never comes.
         # The running sum may have been begun in the hour before.
-        self._change(hours, new, Shift(hours.start - 1, total - was))
-        if not is_open:
-            ledger.seams.update(hour for hour in hours if hour not in new)
-        return True
+        made = self._change(verdict, hours, new, Shift(hours.start - 1, total - end.sum))
+        return made if is_open else made._replace(empty=set(hours) - new.keys())
 
-    def _fill(self, hours: range, is_open: bool) -> bool:
-        """Move a gap's energy to the hours in which it was used."""
-        ledger, rows = self.ledger, self.rows
-        if is_open:
-            # Any estimate waits for the hour to close, when the register gives the total.
-            exact = not any(ledger.hour(hour).missing or hour in ledger.seams for hour in hours)
-            if self.live is None or not exact or self._leaps(hours, self.live):
-                return False
-            end = self.live
-        else:
-            hours = range(hours.start, (row_before(rows, hours.stop) or 0) + 1)
-            if not hours:
-                return True
-            end = rows[hours[-1]].state
-            if self._leaps(hours, end) or not ledger.seams.isdisjoint(hours):
-                self._fill_seam(hours)
-                return True
+    def _fill_open(self, hours: range) -> GapPlan:
+        """Only exact hours are written: an estimate needs the register's total for the gap."""
+        status, end = self.status, self.live
+        exact = not any(status.hour(hour).missing or hour in status.seams for hour in hours)
+        if end is None or not exact or self._leaps(hours, end):
+            return GapPlan(GapVerdict.WAITING)
+        states = self._states(hours, end)
+        if states[hours[-1]] - end > 1:
+            return GapPlan(GapVerdict.WAITING)
+        # The hour in progress loses the gap's energy, so it counts as filled too.
+        return self._spread(states, end, range(hours.start, hours.stop + 1))
+
+    def _fill_closed(self, hours: range) -> GapPlan:
+        """The register gives the total, and the intervals its shape."""
+        rows = self.rows
+        hours = range(hours.start, (row_before(rows, hours.stop) or 0) + 1)
+        if not hours:
+            return GapPlan(GapVerdict.LEFT)
+        start, end = rows[hours.start - 1].state, rows[hours[-1]].state
+        if self._leaps(hours, end) or not self.status.seams.isdisjoint(hours):
+            return self._sum_up(hours)
         states = self._states(hours, end)
         excess = states[hours[-1]] - end
-        if is_open and excess > 1:
-            return False
+        if excess > end - start + self._energy_in(2 * _QUARTER, hours[0], hours[-1]):
+            return GapPlan(GapVerdict.REFUSED)
         if excess > self._energy_in(_QUARTER, hours[0], hours[-1]):
-            start = rows[hours.start - 1].state
-            if excess > end - start + self._energy_in(2 * _QUARTER, hours[0], hours[-1]):
-                self.plan.refused.append(hours)
-                return True
-            # The register gives the total, and the intervals its shape.
             share = (end - start) / (end - start + excess)
             states = {hour: start + (state - start) * share for hour, state in states.items()}
-        if not is_open:
-            states[hours[-1]] = end
-        new = self._rows({hour: min(state, end) for hour, state in states.items()}, hours)
-        if new is not None:
-            self._change(range(hours.start, hours.stop + is_open), new)
-        return True
+        return self._spread(states | {hours[-1]: end}, end, hours)
 
     def _leaps(self, hours: range, end: float) -> bool:
         """Whether the series went over to another register, as when a new meter is added."""
-        possible = max(_POSSIBLE_WATTS, 10 * self.ledger.peak) * (len(hours) + 1)
+        possible = max(_POSSIBLE_WATTS, 10 * self.status.peak) * (len(hours) + 1)
         return not -1 <= end - self.rows[hours.start - 1].state <= possible
 
     def _states(self, hours: range, end: float) -> dict[int, float]:
         """Count up from the gap's start, and give the rest to the hours that the meter lacks."""
-        ledger, rows = self.ledger, self.rows
+        status, rows = self.status, self.rows
         state = rows[hours.start - 1].state
         states: dict[int, float] = {}
         partial: dict[int, float] = {}
         for hour in hours:
-            held, before = ledger.hour(hour), state
+            held, before = status.hour(hour), state
             state += 0 if held.missing else held.energy
             # The register was at least what was recorded. The last row also holds the spike.
             if hour in rows and rows[hour].state <= end and hour != hours[-1]:
                 ahead = rows[hour].state - state
                 # Unless it was a glitch being waited out, which the meter's intervals show up.
-                certain = partial or held.missing or hour in ledger.recheck
+                certain = partial or held.missing or hour in status.recheck
                 if certain or ahead <= self._energy_in(_QUARTER, hour - 1, hour):
                     state += max(ahead, 0)
             if held.missing:
@@ -211,52 +222,53 @@ class _Planner:
             return states
         known = sum(partial.values())
         part_share = min(rest / known, 1) if known else 0
-        time_share = max(rest - known, 0) / sum(ledger.hour(hour).missing for hour in partial)
+        time_share = max(rest - known, 0) / sum(status.hour(hour).missing for hour in partial)
         given = waiting = 0.0
         for hour in hours:
             if hour in partial:
-                waiting += partial[hour] * part_share + ledger.hour(hour).missing * time_share
+                waiting += partial[hour] * part_share + status.hour(hour).missing * time_share
                 if hour + 1 not in partial:
                     given, waiting = given + waiting, 0.0
             states[hour] += given
         return states
 
-    def _rows(self, states: dict[int, float], hours: range) -> dict[int, Row] | None:
-        """Give the states their sums, or None where that would change an adjusted hour."""
+    def _spread(self, states: dict[int, float], end: float, hours: range) -> GapPlan:
+        """Give the states their sums. No state passes the register's at the gap's end."""
         before = latest = self.rows[hours.start - 1]
         new = {}
-        for hour, state in states.items():
+        for hour, wished in states.items():
+            state = min(wished, end)
             rise = state - latest.state
             if was := self.rows.get(hour):
                 moved = abs(rise - (was.state - before.state)) > self._energy_in(_POLL, hour)
                 if moved and abs(was.drift - before.drift) > NEGLIGIBLE:
-                    return None
+                    return GapPlan(GapVerdict.LEFT_AS_ADJUSTED)
                 before = was
-            if was or not self.ledger.hour(hour).missing or rise > NEGLIGIBLE:
+            if was or not self.status.hour(hour).missing or rise > NEGLIGIBLE:
                 new[hour] = latest = Row(state, state + before.drift)
-        return new
+        return self._change(GapVerdict.SPREAD, hours, new)
 
-    def _fill_seam(self, hours: range) -> None:
-        """Where the register lacks what was used, the intervals give the total."""
+    def _sum_up(self, hours: range) -> GapPlan:
+        """Keep the states, and move the later sums by what the register lacks."""
         before = self.rows[hours.start - 1]
         sums, _ = self._sums(hours, before)
         new, state = {}, before.state
         for hour, total in sums.items():
             state = self.rows[hour].state if hour in self.rows else state
             new[hour] = Row(state, total)
-        last = hours[-1]
-        self._change(hours, new, Shift(last, sums[last] - self.rows[last].sum))
+        shift = Shift(hours[-1], sums[hours[-1]] - self.rows[hours[-1]].sum)
+        return self._change(GapVerdict.SUMMED, hours, new, shift)
 
     def _sums(self, hours: range, start: Row | None) -> tuple[dict[int, float], dict[int, float]]:
         """Add up the meter's hours, and the rows' own where it has none. Also give adjustments."""
         before, total = start, start.sum if start else 0.0
         sums, adjusted = {}, {}
         for hour in hours:
-            held, was = self.ledger.hour(hour), self.rows.get(hour)
+            held, was = self.status.hour(hour), self.rows.get(hour)
             # Across a seam the drift is our own doing.
             if was and before and not start:
                 adjusted[hour] = was.drift - before.drift
-            if was and (held.missing or self.ledger.was_settled(hour)):
+            if was and (held.missing or self.status.was_settled(hour)):
                 total += was.sum - (before.sum if before else 0.0)
             elif not held.missing:
                 total += held.energy + adjusted.get(hour, 0.0)
@@ -265,7 +277,10 @@ class _Planner:
             sums[hour], before = total, was or before
         return sums, adjusted
 
-    def _change(self, hours: range, new: dict[int, Row], shift: Shift | None = None) -> None:
+    def _change(
+        self, verdict: GapVerdict, hours: range, new: dict[int, Row], shift: Shift | None = None
+    ) -> GapPlan:
+        """Leave out the steps that would change nothing."""
         if shift and abs(shift.amount) < NEGLIGIBLE:
             shift = None
         changed = {}
@@ -274,10 +289,7 @@ class _Planner:
             added = shift.amount if shift and hour >= shift.hour else 0.0
             if not was or abs(was.state - row.state) + abs(was.sum + added - row.sum) > NEGLIGIBLE:
                 changed[hour] = row
-        if shift:
-            self.plan.steps.append(shift)
-        if changed:
-            self.plan.steps.append(Write(changed))
+        steps: list[Step] = [each for each in (shift, Write(changed) if changed else None) if each]
         # An outage's rows may be right already from a run that was killed before it priced them.
-        if shift or changed or not self.ledger.recheck.issuperset(hours):
-            self.ledger.unpriced.update(hours)
+        is_new = steps or not self.status.recheck.issuperset(hours)
+        return GapPlan(verdict, steps, hours if is_new else ())

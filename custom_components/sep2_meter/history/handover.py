@@ -10,17 +10,18 @@ from homeassistant.core import HomeAssistant
 from ..private_api import InterfaceError
 from ..sep2.history import HOUR
 from ..storage import EntryStore
-from .hour_status import Ledger
+from .hour_status import HourStatus
 from .jobs import RECORDER, async_in_recorder
 from .manager import KEYS
 from .prices import async_switch_dashboard
 from .reconcile import first_open_hour
 from .rows import Row, Shift, Write, merge_costs
+from .stored import dump, load
 
 if TYPE_CHECKING:
     from .recorder import Database
 
-_EVERY_HOUR = 100 * Ledger.LOOK_BACK
+_EVERY_HOUR = 100 * HourStatus.LOOK_BACK
 
 
 async def async_hand_over(
@@ -36,19 +37,22 @@ async def async_hand_over(
     try:
         costed = await async_in_recorder(hass, partial(_carry_costs, *costs)) if costs else set()
         if data and old:
-            job = partial(_successor, Ledger.from_dict(data), old, costed)
-            stored[key] = (await async_in_recorder(hass, job)).as_dict()
+            status, chosen = load(data)
+            job = partial(_successor, status, old, costed)
+            stored[key] = dump(await async_in_recorder(hass, job), chosen)
     except InterfaceError:
         pass  # a repair says so, and the sensor itself can be handed over all the same
     await store.async_save(stored)
 
 
-def _successor(ledger: Ledger, entity_id: str, costed: set[int], database: Database) -> Ledger:
-    table = database.find(entity_id)
-    rows = table.rows(ledger.LOOK_BACK) if table else {}
-    successor = ledger.successor(int(time.time() // HOUR), rows)
-    successor.unpriced = ledger.unpriced
-    successor.costed = set(filter(ledger.was_settled, costed)) - ledger.unpriced
+def _successor(
+    status: HourStatus, entity_id: str, costed: set[int], database: Database
+) -> HourStatus:
+    statistic = database.find(entity_id)
+    rows = statistic.rows(status.LOOK_BACK) if statistic else {}
+    successor = status.successor(int(time.time() // HOUR), rows)
+    successor.unpriced = status.unpriced
+    successor.costed = set(filter(status.was_settled, costed)) - status.unpriced
     return successor
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.importlib import async_import_module
 
-from ..private_api import Feature, InterfaceError, isolated, reported
+from ..private_api import Feature, isolated, reported
 
 if TYPE_CHECKING:
     from .recorder import Database
@@ -17,16 +17,7 @@ RECORDER = "recorder"
 async def async_in_recorder[T](hass: HomeAssistant, work: Callable[[Database], T]) -> T:
     """Run as one job, once the recorder is ready. An InterfaceError has been reported."""
     with isolated(hass, Feature.HISTORY):
-        table = await async_import_module(hass, f"{__package__}.recorder")
+        recorder = await async_import_module(hass, f"{__package__}.recorder")
     with reported(hass, Feature.HISTORY):
-        result: T = await table.async_in_recorder(hass, work)
+        result: T = await recorder.async_in_recorder(hass, work)
     return result
-
-
-async def async_wait_for_recorder(hass: HomeAssistant) -> bool:
-    """Wait until the recorder takes jobs. False means that it never will."""
-    try:
-        await async_in_recorder(hass, lambda _: None)
-    except InterfaceError:
-        return False
-    return True

@@ -1,13 +1,15 @@
 """Keeps a meter's two energy series right, reading the meter only while it is well."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from enum import Enum, auto
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import EVENT_RECORDER_5MIN_STATISTICS_GENERATED
-from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 
 from .. import sep2
 from ..connection.supervisor import Supervisor
@@ -18,18 +20,28 @@ from ..readings.totals import Registers
 from ..sep2 import IntervalSource
 from ..sep2.history import IntervalReader, RenumberedError
 from ..storage import EntryStore
-from .jobs import RECORDER, async_wait_for_recorder
+from .jobs import RECORDER, async_in_recorder
 from .series import Series
+from .stored import dump
 
-CONF_HISTORY = "history"
 KEYS = ("energy_import", "energy_export")
 
 _RESUME_SECONDS = 2
 _FAILURES_OF_AN_OUTAGE = 4
 
 
-class HistoryManager:
-    """Fills the statistics of one meter's energy sensors."""
+class _Outcome(Enum):
+    """How a step for one series ended."""
+
+    READ = auto()
+    IDLE = auto()
+    INTERRUPTED = auto()
+
+
+class HistoryManager(DataUpdateCoordinator[None]):
+    """Fills a meter's energy statistics. Listeners hear when a property may have changed."""
+
+    config_entry: ConfigEntry
 
     def __init__(
         self,
@@ -39,34 +51,22 @@ class HistoryManager:
         totals: ReadingCoordinator,
         registers: Registers,
     ) -> None:
-        self._hass, self._entry = hass, entry
+        super().__init__(hass, LOGGER, config_entry=entry, name=entry.title)
         self._supervisor, self._totals, self._registers = supervisor, totals, registers
         self._reader = IntervalReader(supervisor.meter, self._may_ask)
-        self._enabled: bool = entry.options.get(CONF_HISTORY, True)
         self._store = EntryStore.HISTORY.store(hass, entry)
         self._series: list[Series] = []
-        self._listeners: list[CALLBACK_TYPE] = []
         self._wake = asyncio.Event()
         self._saved: dict[str, Any] = {}
-        self._was_healthy = self._was_paused = self._interrupted = False
 
     async def async_start(self) -> None:
         """Begin to watch the sensors. It waits for neither the meter nor the recorder."""
-        hass, entry = self._hass, self._entry
+        hass, entry = self.hass, self.config_entry
         if RECORDER not in hass.config.components:
             return
-        stored = await self._store.async_load() or {}
-        for key in KEYS:
-            self._series.append(
-                Series(
-                    self._supervisor,
-                    self._totals,
-                    self._registers,
-                    key,
-                    stored.get(key),
-                    enabled=self._enabled,
-                )
-            )
+        self._saved = await self._store.async_load() or {}
+        parts = self._supervisor, self._totals, self._registers, self._reader
+        self._series = [Series(*parts, key, self._saved.get(key)) for key in KEYS]
         for stop in (
             self._totals.async_add_listener(self._polled),
             self._supervisor.async_add_listener(self._supervisor_changed),
@@ -78,7 +78,7 @@ class HistoryManager:
     @property
     def has_intervals(self) -> bool:
         """Whether the meter keeps the past of either sensor."""
-        return any(series.has_intervals for series in self._series)
+        return any(series.fetcher.sources for series in self._series)
 
     @property
     def in_contact(self) -> bool:
@@ -98,16 +98,16 @@ class HistoryManager:
     @property
     def progress(self) -> int | None:
         """The percentage of the meter's memory that needs no more reading, where that is known."""
-        if async_has_stopped(self._hass, Feature.HISTORY):
+        if async_has_stopped(self.hass, Feature.HISTORY):
             return None
         kept = [
             each
             for each in self._series
-            if each.possible and each.ledger and not each.fetcher.has_nothing
+            if each.possible and each.status and not each.fetcher.has_nothing
         ]
         lefts = [series.fetcher.left for series in kept if series.wanted or series.has_news]
         if not lefts:
-            done = any(self._enabled or series.fetcher.left == 0 for series in kept)
+            done = any(series.enabled or series.fetcher.left == 0 for series in kept)
             return 100 if done else None
         if all(left is None for left in lefts):
             return None
@@ -117,13 +117,7 @@ class HistoryManager:
     @property
     def paused(self) -> bool:
         """Whether the meter is being left alone because reading its history strains it."""
-        return self._reader.pace.is_resting(self._hass.loop.time())
-
-    @callback
-    def async_add_listener(self, listener: CALLBACK_TYPE) -> Callable[[], None]:
-        """Hear whenever `possible`, `progress` or `paused` may have changed."""
-        self._listeners.append(listener)
-        return lambda: self._listeners.remove(listener)
+        return self._reader.pace.is_resting(self.hass.loop.time())
 
     @callback
     def async_request(self, hours: range) -> None:
@@ -154,53 +148,33 @@ class HistoryManager:
 
     @callback
     def _supervisor_changed(self) -> None:
-        supervisor, now = self._supervisor, self._hass.loop.time()
+        supervisor, now = self._supervisor, self.hass.loop.time()
         if supervisor.health.failures >= _FAILURES_OF_AN_OUTAGE:
             self._reader.pace.outage(now)
-        elif self._was_healthy and not supervisor.healthy:
+        elif supervisor.health.failures == 1 and not supervisor.healthy:
             self._reader.pace.hiccup(now)
-        self._was_healthy = supervisor.healthy
-        self._notify()
+        self.async_update_listeners()
         if supervisor.healthy:
             self._wake.set()
 
-    def _notify(self) -> None:
-        if self.paused and not self._was_paused:
-            pace = self._reader.pace
-            LOGGER.info(
-                "Reading no history from %s for %.0f minutes: %s",
-                self._entry.title,
-                (pace.rest_until - self._hass.loop.time()) / 60,
-                pace.reason,
-            )
-        self._was_paused = self.paused
-        for listener in list(self._listeners):
-            listener()
-
     async def _async_run(self) -> None:
-        if not await async_wait_for_recorder(self._hass):
-            return
-        while True:
-            self._wake.clear()
-            self._interrupted = False
-            try:
-                busy = [await self._async_step(series) for series in self._series]
-            except InterfaceError:
-                self._notify()
-                return  # a repair says so
-            except Exception:  # noqa: BLE001 - a database that fails now may work later
-                LOGGER.exception("Could not fill the history of %s", self._entry.title)
-                self._reader.pace.rest(self._hass.loop.time(), "an unexpected error")
-                busy = []
-            self._notify()
-            if not any(busy):
-                await self._async_idle()
+        with suppress(InterfaceError):  # a repair says so
+            await async_in_recorder(self.hass, lambda _: None)
+            while True:
+                self._wake.clear()
+                outcomes = [await self._async_step(series) for series in self._series]
+                self.async_update_listeners()
+                if _Outcome.READ not in outcomes:
+                    await self._async_idle(outcomes)
+        self.async_update_listeners()
 
-    async def _async_idle(self) -> None:
+    async def _async_idle(self, outcomes: list[_Outcome]) -> None:
         """Wait for news, for the end of a rest, or for the meter to get over a hiccup."""
-        resume = self._reader.pace.rest_until if self.paused else None
-        if self._interrupted and self._supervisor.healthy and not self.paused:
-            resume = self._hass.loop.time() + _RESUME_SECONDS
+        resume = None
+        if self.paused:
+            resume = self._reader.pace.rest_until
+        elif _Outcome.INTERRUPTED in outcomes and self._supervisor.healthy:
+            resume = self.hass.loop.time() + _RESUME_SECONDS
         with suppress(TimeoutError):
             async with asyncio.timeout_at(resume):
                 await self._wake.wait()
@@ -209,37 +183,43 @@ class HistoryManager:
         supervisor = self._supervisor
         return supervisor.healthy and not supervisor.health.failures and not self.paused
 
-    async def _async_step(self, series: Series) -> bool:
-        await self._async_reconcile(series)
-        if not self._may_ask():
-            self._interrupted = True
-            return False
+    async def _async_step(self, series: Series) -> _Outcome:
         try:
-            if not await series.async_read(self._reader):
-                return False
+            await self._async_reconcile(series)
+            if not self._may_ask():
+                return _Outcome.INTERRUPTED
+            if not await series.async_read():
+                return _Outcome.IDLE
+            # Saved first, so that a write that is cut short can be finished without the meter.
+            await self._async_save()
+            await self._async_reconcile(series)
         except sep2.ChangedError as err:
             self._supervisor.async_changed(err)
-            return False
         except RenumberedError as err:
-            self._reader.pace.rest(self._hass.loop.time(), str(err))
-            return False
+            self._reader.pace.rest(self.hass.loop.time(), str(err))
         except sep2.Sep2Error as err:
-            LOGGER.debug("Could not read the intervals of %s: %s", self._entry.title, err)
-            self._interrupted = True
-            return False
-        # Saved first, so that a write that is cut short can be finished without the meter.
-        await self._async_save()
-        await self._async_reconcile(series)
-        self._notify()
-        return True
+            LOGGER.debug("Could not read the intervals of %s: %s", self.name, err)
+        except InterfaceError:
+            raise
+        except Exception:  # noqa: BLE001 - a database that fails now may work later
+            LOGGER.exception("Could not fill the history of %s", self.name)
+            self._reader.pace.rest(self.hass.loop.time(), "an unexpected error")
+        else:
+            self.async_update_listeners()
+            return _Outcome.READ
+        return _Outcome.INTERRUPTED
 
     async def _async_reconcile(self, series: Series) -> None:
+        series.review_source()
         await series.async_reconcile()
-        series.weigh()
         await self._async_save()
 
     async def _async_save(self) -> None:
-        data = {each.key: stored for each in self._series if (stored := each.as_dict())}
+        data = {
+            each.key: dump(each.status, each.fetcher.choice.chosen)
+            for each in self._series
+            if each.status
+        }
         if data and data != self._saved:
             await self._store.async_save(data)
             self._saved = data

@@ -76,25 +76,25 @@ class Database:
         self.purge_hours = recorder.keep_days * 24
 
     @private_calls()
-    def find(self, statistic_id: str) -> Table | None:
+    def find(self, statistic_id: str) -> SumStatistic | None:
         """A statistic that the recorder has."""
         found = statistics.get_metadata(self._recorder.hass, statistic_ids={statistic_id})
         if not found:
             return None
         number, metadata = found[statistic_id]
-        return Table(self._recorder, metadata, number)
+        return SumStatistic(self._recorder, metadata, number)
 
     @private_calls()
-    def energy(self, statistic_id: str, unit: str | None) -> Table:
+    def energy(self, statistic_id: str, unit: str | None) -> SumStatistic:
         """A sensor's statistic as it is, or as the recorder would begin it."""
         return self.find(statistic_id) or self._new(statistic_id, EnergyConverter.UNIT_CLASS, unit)
 
     @private_calls()
-    def cost(self, statistic_id: str, currency: str | None) -> Table:
+    def cost(self, statistic_id: str, currency: str | None) -> SumStatistic:
         """A cost sensor's statistic as it is, or as the recorder would begin it."""
         return self.find(statistic_id) or self._new(statistic_id, None, currency)
 
-    def _new(self, statistic_id: str, unit_class: str | None, unit: str | None) -> Table:
+    def _new(self, statistic_id: str, unit_class: str | None, unit: str | None) -> SumStatistic:
         metadata = StatisticMetaData(
             mean_type=StatisticMeanType.NONE,
             has_sum=True,
@@ -104,10 +104,10 @@ class Database:
             unit_class=unit_class,
             unit_of_measurement=unit,
         )
-        return Table(self._recorder, metadata, None)
+        return SumStatistic(self._recorder, metadata, None)
 
 
-class Table:
+class SumStatistic:
     """A statistic with a sum. Energy is in Wh, whatever unit it is stored in."""
 
     def __init__(self, recorder: Recorder, metadata: StatisticMetaData, number: int | None) -> None:

@@ -16,37 +16,43 @@ from ..ids import async_sensor_id
 from ..readings.coordinator import ReadingCoordinator, Sample
 from ..readings.totals import Registers
 from ..sep2.history import HOUR, IntervalReader, hours_of
-from .fetcher import Fetcher, sources_of
-from .hour_status import Ledger
+from .choice import Chosen
+from .fetcher import Fetcher
 from .jobs import async_in_recorder
 from .prices import async_find_price
 from .reconcile import Facts, reconcile
+from .stored import load
 
+CONF_HISTORY = "history"
 _FRESH_SECONDS = TOTALS_INTERVAL + 5
 
 
 class Series:
-    """Feeds the ledger, and has the recorder act on it."""
+    """Keeps the status of the sensor's hours, and has the recorder act on it."""
 
     def __init__(
         self,
         supervisor: Supervisor,
         totals: ReadingCoordinator,
         registers: Registers,
+        reader: IntervalReader,
         key: str,
         stored: Mapping[str, Any] | None,
-        *,
-        enabled: bool,
     ) -> None:
-        self._hass, self._entry, self._enabled = totals.hass, totals.config_entry, enabled
+        self._hass, self._entry = totals.hass, totals.config_entry
         self._supervisor, self._totals, self._registers = supervisor, totals, registers
         self.key = key
-        self.ledger = Ledger.from_dict(dict(stored)) if stored else None
-        self.fetcher = Fetcher(key, (stored or {}).get("series", {}))
+        self.status, chosen = load(stored) if stored else (None, Chosen())
+        self.fetcher = Fetcher(supervisor, reader, key, chosen)
         self._seams: list[tuple[float, float]] = []
         self._sample: Sample | None = None
-        self._witnessed: set[int] = set()
+        self._seen_live: set[int] = set()
         self._requests: list[range] = []
+
+    @property
+    def enabled(self) -> bool:
+        """Whether hours are filled without being asked for."""
+        return bool(self._entry.options.get(CONF_HISTORY, True))
 
     @property
     def entity_id(self) -> str | None:
@@ -58,31 +64,25 @@ class Series:
         return None
 
     @property
-    def has_intervals(self) -> bool:
-        """Whether the meter keeps this register's past, by the hour or finer."""
-        survey = self._supervisor.survey
-        return survey is not None and bool(sources_of(survey, self.key))
-
-    @property
     def possible(self) -> bool:
         """Whether there are both intervals and statistics to fill with them."""
-        return self.has_intervals and self.entity_id is not None
+        return bool(self.fetcher.sources) and self.entity_id is not None
 
     @property
     def has_news(self) -> bool:
-        """Whether there will be hours to read once the ledger is brought up to date."""
-        if self._requests or not (self.ledger and self._enabled):
+        """Whether there will be hours to read once the status is brought up to date."""
+        if self._requests or not (self.status and self.enabled):
             return bool(self._requests)
-        closed, present = self.ledger.closed, int(time.time() // HOUR)
-        unseen = not self._witnessed.issuperset(range(closed + 1, present + 1))
-        return closed < present and (unseen or closed in self.ledger.doubted)
+        closed, present = self.status.closed, int(time.time() // HOUR)
+        unseen = not self._seen_live.issuperset(range(closed + 1, present + 1))
+        return closed < present and (unseen or closed in self.status.doubted)
 
     @property
     def wanted(self) -> set[int]:
         """The hours to read from the meter."""
-        if not (self.ledger and self.possible):
+        if not (self.status and self.possible):
             return set()
-        return self.ledger.wanted if self._enabled else self.ledger.wanted & self.ledger.requested
+        return self.status.wanted if self.enabled else self.status.wanted & self.status.requested
 
     @callback
     def observe(self) -> bool:
@@ -94,7 +94,7 @@ class Series:
         boundary = int(now // HOUR) + 1
         is_true, seams = self._registers.is_true(self.key), self._registers.seams(self.key)
         if boundary * HOUR - now <= _FRESH_SECONDS and is_true:
-            self._witnessed.add(boundary)
+            self._seen_live.add(boundary)
         if is_true and seams == self._seams:
             self.fetcher.choice.log.add(self._sample.at.timestamp(), float(self._sample.value))
         else:
@@ -108,15 +108,15 @@ class Series:
         self.fetcher.ask_afresh()
 
     async def async_reconcile(self) -> None:
-        """Tell the ledger what is new, and make the statistics agree with it."""
+        """Tell the status what is new, and make the statistics agree with it."""
         now = time.time()
         if (entity_id := self.entity_id) is None:
-            self._witnessed.clear()
+            self._seen_live.clear()
             return
         price = await async_find_price(self._hass, entity_id)
-        ledger = self.ledger
-        news = self._requests or ledger is None or ledger.closed != now // HOUR
-        if not (news or (ledger and (ledger.asked or (price and ledger.unpriced)))):
+        status = self.status
+        news = self._requests or status is None or status.closed != now // HOUR
+        if not (news or (status and (status.asked or (price and status.unpriced)))):
             return
         state = self._hass.states.get(entity_id)
         sample = self._totals.data.get(self.key)
@@ -126,35 +126,36 @@ class Series:
             unit=state.attributes.get(ATTR_UNIT_OF_MEASUREMENT) if state else None,
             now=now,
             live=float(sample.value) if sample else None,
-            enabled=self._enabled,
-            witnessed=frozenset(self._witnessed),
+            enabled=self.enabled,
+            seen_live=frozenset(self._seen_live),
             seams=frozenset(hour for a, b in seams for hour in hours_of(int(a), int(b) + 1)),
             requests=tuple(self._requests),
             price=price,
         )
-        job = partial(reconcile, ledger=deepcopy(ledger), facts=facts)
-        self.ledger = ledger = await async_in_recorder(self._hass, job)
-        if ledger:
+        job = partial(reconcile, status=deepcopy(status), facts=facts)
+        self.status = status = await async_in_recorder(self._hass, job)
+        if status:
             del self._requests[: len(facts.requests)]
-            self._witnessed = {each for each in self._witnessed if each > ledger.closed}
+            self._seen_live = {each for each in self._seen_live if each > status.closed}
 
-    def weigh(self) -> None:
+    def review_source(self) -> None:
         """Hold the meter's series of intervals against the register's latest readings."""
-        if self.ledger and self.possible and (survey := self._supervisor.survey):
-            self.fetcher.weigh(survey, self.ledger)
+        if not (self.possible and (survey := self._supervisor.survey)):
+            return
+        fetcher, step = self.fetcher, float(survey.step(survey.channels[self.key]))
+        if fetcher.choice.decide(fetcher.sources, step):
+            # Beginning anew has every hour that came from the wrong series compared again.
+            self.status = fetcher.left = None
+            fetcher.ask_afresh()
+        fetcher.has_given = self.status is not None and self.status.peak > 0
 
-    async def async_read(self, reader: IntervalReader) -> bool:
+    async def async_read(self) -> bool:
         """Read one batch. False means that there is none to read for now."""
-        supervisor, wanted = self._supervisor, self.wanted
-        if not (supervisor.survey and self.ledger and self.possible and (wanted or self._enabled)):
+        survey, wanted = self._supervisor.survey, self.wanted
+        if not (survey and self.status and self.possible and (wanted or self.enabled)):
             return False
-        if (batch := await self.fetcher.async_read(reader, supervisor.survey, wanted)) is None:
-            return False
-        self.fetcher.take(batch, supervisor.survey, self.ledger)
-        return True
-
-    def as_dict(self) -> dict[str, Any] | None:
-        """Give the stored form."""
-        if self.ledger is None:
-            return None
-        return self.ledger.as_dict() | {"series": self.fetcher.choice.as_dict()}
+        found = await self.fetcher.async_read(survey, wanted)
+        self.review_source()
+        if found and self.status:
+            self.status.learn(found.hours, self.fetcher.awaited)
+        return found is not None

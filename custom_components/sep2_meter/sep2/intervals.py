@@ -29,12 +29,6 @@ def best_first(sources: Iterable[IntervalSource], key: str = "") -> tuple[Interv
     return tuple(sorted(sources, key=rank))
 
 
-def worth_reading(sources: Iterable[IntervalSource], key: str) -> tuple[IntervalSource, ...]:
-    """The same, less those that are too coarse."""
-    ordered = best_first(sources, key)
-    return tuple(each for each in ordered if each.interval_length <= LONGEST_INTERVAL)
-
-
 def _directions(source: IntervalSource) -> set[str]:
     said = {name for name, words in _SAYS.items() if words.search(source.description)}
     return {"net"} if "net" in said or len(said) > 1 else said

@@ -136,6 +136,16 @@ async def test_only_an_interval_of_unusual_length_says_when_it_was(read, sim):
     assert await read([NOW - 4], source) == {NOW - 4: 1200}
 
 
+@pytest.mark.parametrize("history", ["", "five_minutes"])
+async def test_the_quarters_of_each_whole_hour(meter, sim):
+    sim.lose_intervals((NOW - 2) * HOUR, (NOW - 2) * HOUR + 300)
+    source = (await meter.survey()).intervals["energy_import"]
+    found = await IntervalReader(meter).crawl(source, range(NOW - 2, NOW)).next_batch()
+    starts = range((NOW - 1) * HOUR, NOW * HOUR, 900)
+    used = [sim.home.energy(start, start + 900).imported for start in starts]
+    assert found.quarters == {NOW - 1: pytest.approx(used, abs=1)}
+
+
 async def test_one_old_hour_costs_the_listing_and_two_requests(read, sim):
     sim.table.sets_kept = 60
     assert await read([NOW - 400]) == truth(sim, [NOW - 400])

@@ -2,20 +2,19 @@
 
 import time
 from bisect import bisect_left
-from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from http import HTTPStatus
 from math import inf
-from types import MappingProxyType
 from typing import NamedTuple
 
 from .. import limits
 from ..channels import IntervalSource
 from ..connection import PAGE_SIZE, Page
 from ..errors import LinkError, NotFoundError, ProtocolError, StrainError
-from .hours import HOUR, NOTHING, Hour, Interval, by_hour, hours_of
-from .placement import Numbering, Reading, needs_numbering, place
+from .hours import HOUR, NOTHING, Hour, Interval, by_hour, by_quarter, hours_of
+from .placement import ListedReading, Numbering, needs_numbering, place
 from .sets import SLACK, ReadingSet, SetList, sets_of
 
 _AHEAD_SECONDS = HOUR
@@ -36,16 +35,18 @@ class RenumberedError(StrainError):
     """The meter's sets moved more than once, as they do when reading them restarts it."""
 
 
-class Batch(NamedTuple):
+class Findings(NamedTuple):
     """Some of the hours that were asked for."""
 
     hours: dict[int, Hour]
     left: float
     """The share of the meter's memory that is still to be read."""
-    absent: Mapping[int, float] = MappingProxyType({})
+    absent: dict[int, float]
     """Hours whose set was unlisted or unreadable, each with the Unix time by which it is due."""
-    intervals: Sequence[Interval] = ()
+    intervals: list[Interval]
     """Those that begin in the hours. One below zero is here, but is missing from its hour."""
+    quarters: dict[int, list[float]]
+    """The Wh in each quarter of the hours that lack nothing."""
 
 
 @dataclass(slots=True)
@@ -55,7 +56,7 @@ class _Download:
     set: ReadingSet
     first: int = 0
     stop: int = limits.LIST_ITEMS
-    readings: list[Reading] = field(default_factory=list)
+    readings: list[ListedReading] = field(default_factory=list)
     failures: int = 0
     error_at: int | None = None
     """How many readings had come when a reply last could not be used."""
@@ -63,7 +64,7 @@ class _Download:
     broken: bool = False
 
 
-class Crawl:
+class IntervalCrawl:
     """Gives each wanted hour once. After an error, `next_batch` carries on where it was."""
 
     def __init__(
@@ -97,7 +98,7 @@ class Crawl:
         """Whether it is past an hour."""
         return not self._wanted or hour > self._wanted[-1]
 
-    async def next_batch(self) -> Batch | None:
+    async def next_batch(self) -> Findings | None:
         """Read until some hours are known. None means that all have been given."""
         while self._wanted:
             if self._downloads:
@@ -189,7 +190,7 @@ class Crawl:
         one, position = part.set, part.first + len(part.readings)
         limit = min(part.stop - position, PAGE_SIZE)
         page = await self._get_page(one.link, "Reading", position, limit)
-        readings = [Reading.parse(each) for each in page.items]
+        readings = [ListedReading.parse(each) for each in page.items]
         if not readings:
             part.done = True
             return
@@ -214,7 +215,7 @@ class Crawl:
             page = await self._get_page(full.link, "Reading", 0, 1)
         except ProtocolError:
             return
-        if page.items and (first := Reading.parse(page.items[0]).local_id) is not None:
+        if page.items and (first := ListedReading.parse(page.items[0]).local_id) is not None:
             self._numbering = Numbering(first, full.start)
 
     async def _still_listed(self, sets: list[ReadingSet]) -> bool:
@@ -231,7 +232,7 @@ class Crawl:
             start += len(page.items) or end
         return not missing
 
-    def _finished_hours(self) -> Batch | None:
+    def _finished_hours(self) -> Findings | None:
         """Give the hours that no unread set can touch, and forget their intervals."""
         listed = self._list
         reached = max(listed.horizon, self._unread[0][2].end if self._unread else -inf)
@@ -239,13 +240,15 @@ class Crawl:
         if not (ready := self._wanted[cut:]):
             return None
         del self._wanted[cut:]
-        sums = by_hour(each for each in self._intervals if each.energy >= 0)
+        usable = [each for each in self._intervals if each.energy >= 0]
+        sums = by_hour(usable)
         hours = {number: sums.get(number, NOTHING) for number in ready}
+        quarters = by_quarter(usable, (n for n, hour in hours.items() if not hour.missing))
         given = [each for each in self._intervals if each.start // HOUR in hours]
         self._intervals = [each for each in self._intervals if each.start < ready[0] * HOUR]
         unread = len(self._unread) + listed.total - listed.fetched
         left = unread / listed.total if self._wanted else 0
-        return Batch(hours, left, self._absent(hours), given)
+        return Findings(hours, left, self._absent(hours), given, quarters)
 
     def _absent(self, hours: Mapping[int, Hour]) -> dict[int, float]:
         listed = self._list

@@ -61,6 +61,17 @@ def by_hour(intervals: Iterable[Interval]) -> dict[int, Hour]:
     return hours
 
 
+def by_quarter(intervals: Iterable[Interval], hours: Iterable[int]) -> dict[int, list[float]]:
+    """The energy in each quarter of some hours that lack nothing."""
+    quarters = {number: [0.0] * 4 for number in hours}
+    for start, length, energy in set(intervals):
+        for n in range(start // _QUARTER, -(-(start + length) // _QUARTER)):
+            if n // 4 in quarters:
+                seconds = min(start + length, (n + 1) * _QUARTER) - max(start, n * _QUARTER)
+                quarters[n // 4][n % 4] += energy * seconds / length
+    return quarters
+
+
 def hours_of(start: int, end: int) -> range:
     """The hours that a period touches."""
     return range(start // HOUR, -(-end // HOUR))

@@ -1,16 +1,20 @@
-"""Decides when history may be asked for, by telling usual hiccups from harm. No I/O.
+"""Decides when history may be asked for, by telling usual hiccups from harm.
 
 A Riva answers one request in seven slowly and times out 50 times an hour, whatever it is asked.
 """
 
+import logging
 from collections import deque
 from enum import Enum, auto
+
+from ..backoff import Backoff
+
+_LOGGER = logging.getLogger(__name__)
 
 _PAUSE = 5
 _PAUSE_AFTER_FAILURE = 20
 _SLOW_SECONDS = 4
-_FIRST_REST = 14 * 60
-_LONGEST_REST = 6 * 3600
+_RESTS = Backoff.doubling(14 * 60, 6 * 3600)
 
 # Of the latest requests for history.
 _JUDGED = 10
@@ -38,9 +42,7 @@ class Pace:
     def __init__(self, now: float) -> None:
         self.next_request = now + _PAUSE
         self.rest_until = now
-        self.reason = ""
-        """Why the latest rest began."""
-        self._rest = float(_FIRST_REST)
+        self._rests = 0
         self._outcomes: deque[_Outcome] = deque(maxlen=_JUDGED)
         self._answers = 0
         self._last_request = now - _WINDOW
@@ -69,10 +71,10 @@ class Pace:
         self._outcomes.append(_Outcome.SLOW if took > _SLOW_SECONDS else _Outcome.PROMPT)
         self._answers += 1
         if self._answers % _ANSWERS_TO_HALVE_REST == 0:
-            self._rest = max(self._rest / 2, _FIRST_REST)
+            self._rests = max(self._rests - 1, 0)
         if len(self._outcomes) - self._outcomes.count(_Outcome.PROMPT) >= _TOO_MANY_SLOW:
             # It still answers, so these rests don't grow and the reading ends some day.
-            self._begin_rest(now, _FIRST_REST, "the meter answers slowly")
+            self._begin_rest(now, _RESTS.pause(1), "the meter answers slowly")
 
     def failed(self, now: float, retry_after: float | None = None) -> None:
         """Note that it was not, and for how long the meter asked to be left alone."""
@@ -83,7 +85,7 @@ class Pace:
         if in_a_row == _TOO_MANY_IN_A_ROW or failures >= _TOO_MANY_FAILED:
             self.rest(now, "the meter keeps failing to give its history")
         if retry_after and retry_after > _PAUSE_AFTER_FAILURE:
-            self._begin_rest(now, min(retry_after, _LONGEST_REST), "the meter asked for a rest")
+            self._begin_rest(now, min(retry_after, _RESTS.pauses[-1]), "the meter asked for a rest")
 
     def hiccup(self, now: float) -> None:
         """Note that the meter, which was answering, has failed a request of any kind."""
@@ -102,10 +104,11 @@ class Pace:
     def rest(self, now: float, reason: str) -> None:
         """Leave the meter alone, for twice as long as last time."""
         if not self.is_resting(now):
-            self._begin_rest(now, self._rest, reason)
-            self._rest = min(2 * self._rest, _LONGEST_REST)
+            self._rests = min(self._rests + 1, len(_RESTS.pauses))
+            self._begin_rest(now, _RESTS.pause(self._rests), reason)
 
     def _begin_rest(self, now: float, seconds: float, reason: str) -> None:
-        self.rest_until, self.reason = max(self.rest_until, now + seconds), reason
+        _LOGGER.info("Reading no history for %.0f minutes: %s", seconds / 60, reason)
+        self.rest_until = max(self.rest_until, now + seconds)
         self._outcomes.clear()
         self._answers = 0

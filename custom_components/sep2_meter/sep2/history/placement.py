@@ -19,7 +19,7 @@ from .sets import SLACK, ReadingSet, period_of
 _IDS, _SHORT_IDS = 0x10000, 0x100
 
 
-class Reading(NamedTuple):
+class ListedReading(NamedTuple):
     """What a Reading says. One that can't be understood still takes its place in the list."""
 
     href: str | None
@@ -52,7 +52,7 @@ class Numbering(NamedTuple):
     start: int
 
 
-def needs_numbering(readings: Sequence[Reading], one: ReadingSet, length: int) -> bool:
+def needs_numbering(readings: Sequence[ListedReading], one: ReadingSet, length: int) -> bool:
     """Whether only another set can show if this one lacks its first readings or its last."""
     if not length or one.is_full(length) or any(each.period for each in readings):
         return False
@@ -60,7 +60,7 @@ def needs_numbering(readings: Sequence[Reading], one: ReadingSet, length: int) -
 
 
 def place(
-    readings: Sequence[Reading],
+    readings: Sequence[ListedReading],
     one: ReadingSet,
     length: int,
     skipped: int = 0,
@@ -82,7 +82,7 @@ def place(
             yield Interval(start, end - start, reading.value)
 
 
-def _walk(readings: Sequence[Reading], start: int, length: int) -> Iterator[tuple[int, int]]:
+def _walk(readings: Sequence[ListedReading], start: int, length: int) -> Iterator[tuple[int, int]]:
     """10.4.3: only a reading of unusual length need say when it was."""
     for each in readings:
         period = each.period or (start, start + length)
@@ -90,12 +90,12 @@ def _walk(readings: Sequence[Reading], start: int, length: int) -> Iterator[tupl
         start = period[1]
 
 
-def _ids(readings: Sequence[Reading]) -> list[int]:
+def _ids(readings: Sequence[ListedReading]) -> list[int]:
     ids = [each.local_id for each in readings if each.local_id is not None]
     return ids if len(ids) == len(readings) else []
 
 
-def _oldest_first(readings: Sequence[Reading]) -> Sequence[Reading]:
+def _oldest_first(readings: Sequence[ListedReading]) -> Sequence[ListedReading]:
     rises = [b - a for a, b in pairwise(_ids(readings))]
     if len(rises) > 1 and max(rises) < 0:
         return readings[::-1]
@@ -107,7 +107,7 @@ def _oldest_first(readings: Sequence[Reading]) -> Sequence[Reading]:
 
 
 def _slots(
-    readings: Sequence[Reading],
+    readings: Sequence[ListedReading],
     one: ReadingSet,
     length: int,
     skipped: int,

@@ -5,15 +5,23 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
 from functools import partial
 from http import HTTPStatus
+from typing import NamedTuple
 
 from ..channels import IntervalSource
 from ..connection import Page
 from ..errors import LinkError, Sep2Error, StrainError
 from ..meter import Meter
 from ..priority_lock import Priority
-from .crawl import Batch, Crawl, NotNowError
-from .hours import clock_shift
+from .crawl import IntervalCrawl, NotNowError
+from .hours import Hour, clock_shift
 from .pace import Pace
+
+
+class Batch(NamedTuple):
+    """Some hours, and the share of the meter's memory that is still to be read."""
+
+    hours: dict[int, Hour]
+    left: float
 
 
 class IntervalReader:
@@ -24,16 +32,18 @@ class IntervalReader:
         self._meter, self._welcome = meter, welcome
         self.pace = Pace(asyncio.get_running_loop().time())
 
-    def crawl(self, source: IntervalSource, hours: Collection[int]) -> Crawl:
+    def crawl(self, source: IntervalSource, hours: Collection[int]) -> IntervalCrawl:
         """Begin to read some hours, by our clock, in a way that outlasts errors."""
         confirm = partial(self._confirm_type, source.href)
-        return Crawl(self._page, confirm, source, hours, clock_shift(self._meter.clock_offset))
+        return IntervalCrawl(
+            self._page, confirm, source, hours, clock_shift(self._meter.clock_offset)
+        )
 
     async def read(self, source: IntervalSource, hours: Collection[int]) -> AsyncGenerator[Batch]:
         """Give each of the hours once. A failed request raises, as does a meter that needs rest."""
         crawl = self.crawl(source, hours)
         while batch := await crawl.next_batch():
-            yield batch
+            yield Batch(batch.hours, batch.left)
 
     async def _page(self, href: str, item: str, start: int, limit: int) -> Page:
         async with self._turn():
@@ -50,10 +60,8 @@ class IntervalReader:
         """Wait until a request is due, and tell the pace how it went, if one was sent."""
         now, pace, connection = asyncio.get_running_loop().time, self.pace, self._meter.connection
         await asyncio.sleep(max(pace.next_request - now(), 0))
-        if pace.is_resting(now()):
-            raise NotNowError(pace.reason)
-        if not self._welcome():
-            raise NotNowError("the meter failed to answer another request")
+        if pace.is_resting(now()) or not self._welcome():
+            raise NotNowError("the meter needs a rest")
         pace.asking(now())
         sent = connection.requests
         try:
