@@ -124,7 +124,7 @@ class Life:
         return {hour: abs(found[hour] - self.truth(hour)) for hour in hours}
 
 
-@pytest.checkpoint.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(20))
 def test_outages_and_kills(seed):
     life = Life(seed)
     rng, life.kills, filled = life.rng, 0.3, set()
@@ -153,7 +153,7 @@ def test_outages_and_kills(seed):
     assert life.status.unsettled == set()
 
 
-@pytest.checkpoint.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(10))
 def test_lost_intervals_and_a_short_memory(seed):
     life = Life(seed, memory=20)
     rng = life.rng
@@ -174,7 +174,7 @@ def test_lost_intervals_and_a_short_memory(seed):
     assert (life.refused, life.status.unsettled) == ([], set())
 
 
-@pytest.checkpoint.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_series_that_someone_else_recorded(seed):
     life = Life(seed, memory=150)
     rng, life.work = life.rng, lambda: None
@@ -221,7 +221,7 @@ def test_the_status_survives_storage():
     assert load(json.loads(json.dumps(dump(*kept)))) == kept
 
 
-@pytest.checkpoint.parametrize(
+@pytest.mark.parametrize(
     ("later", "row", "expected"),
     [
         (300, Row(9000, 40), [Shift(300, 8460)]),
@@ -236,7 +236,7 @@ def test_a_restarted_sum_is_told_from_an_adjustment(later, row, expected):
     assert rejoin({0: Row(1000, 500), later: row}, 240) == expected
 
 
-@pytest.checkpoint.parametrize("cut", range(7))
+@pytest.mark.parametrize("cut", range(7))
 def test_pricing_that_is_cut_short_is_finished(cut):
     energy = {hour: Row(0, 1000.0 * hour) for hour in range(10)}
     costs = {0: Row(0, 0), 1: Row(1, 1), 4: Row(9, 9), 5: Row(10, 10), 9: Row(12, 12)}

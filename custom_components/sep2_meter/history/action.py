@@ -13,10 +13,8 @@ from homeassistant.helpers.service import async_register_admin_service
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
-from ..private_api import Feature, async_has_stopped
 from ..sep2.history import HOUR, hours_of
 from .hour_status import HourStatus
-from .jobs import RECORDER
 from .manager import HistoryManager
 
 _SCHEMA = probatio.Schema(
@@ -42,16 +40,8 @@ async def _fill(history_of: Callable[[str], HistoryManager], call: ServiceCall) 
         raise _refusal("history_period")
     if end <= now - HourStatus.LOOK_BACK * HOUR:
         raise _refusal("history_too_old")
-    if RECORDER not in call.hass.config.components:
-        raise _refusal("history_no_recorder")
-    if async_has_stopped(call.hass, Feature.HISTORY):
-        raise _refusal("history_stopped")
-    if not history.in_contact:
-        raise _refusal("history_no_contact")
-    if not history.has_intervals:
-        raise _refusal("history_no_intervals")
-    if not history.possible:
-        raise _refusal("history_not_recorded")
+    if history.obstacle:
+        raise _refusal(history.obstacle)
     history.async_request(hours_of(start, end))
 
 

@@ -76,14 +76,17 @@ class HistoryManager(DataUpdateCoordinator[None]):
         entry.async_create_background_task(hass, self._async_run(), f"{DOMAIN} history")
 
     @property
-    def has_intervals(self) -> bool:
-        """Whether the meter keeps the past of either sensor."""
-        return any(series.fetcher.sources for series in self._series)
-
-    @property
-    def in_contact(self) -> bool:
-        """Whether the meter has been surveyed."""
-        return self._supervisor.survey is not None
+    def obstacle(self) -> str | None:
+        """The translation key of the reason why no history can be filled, if there is one."""
+        if RECORDER not in self.hass.config.components:
+            return "history_no_recorder"
+        if async_has_stopped(self.hass, Feature.HISTORY):
+            return "history_stopped"
+        if self._supervisor.survey is None:
+            return "history_no_contact"
+        if not any(series.fetcher.sources for series in self._series):
+            return "history_no_intervals"
+        return None if self.possible else "history_not_recorded"
 
     @property
     def misfits(self) -> dict[str, Sequence[IntervalSource]]:
@@ -92,13 +95,13 @@ class HistoryManager(DataUpdateCoordinator[None]):
 
     @property
     def possible(self) -> bool:
-        """Whether such a sensor is also being recorded."""
+        """Whether the meter keeps the past of a sensor that is being recorded."""
         return any(series.possible for series in self._series)
 
     @property
     def progress(self) -> int | None:
         """The percentage of the meter's memory that needs no more reading, where that is known."""
-        if async_has_stopped(self.hass, Feature.HISTORY):
+        if self.obstacle:
             return None
         kept = [
             each
