@@ -18,6 +18,7 @@ from ..readings.totals import Registers
 from ..sep2.history import HOUR, IntervalReader, hours_of
 from .choice import Chosen
 from .fetcher import Fetcher
+from .hour_status import HourStatus
 from .jobs import async_in_recorder
 from .prices import async_find_price
 from .reconcile import Facts, reconcile
@@ -42,6 +43,7 @@ class Series:
         self._hass, self._entry = totals.hass, totals.config_entry
         self._supervisor, self._totals, self._registers = supervisor, totals, registers
         self.key = key
+        self.status: HourStatus | None
         self.status, chosen = load(stored) if stored else (None, Chosen())
         self.fetcher = Fetcher(supervisor, reader, key, chosen)
         self._seams: list[tuple[float, float]] = []
