@@ -105,6 +105,27 @@ async def test_the_option_turns_it_off(home):
     assert home.progress == "unknown"
 
 
+@pytest.mark.parametrize("sets_kept", [12])
+async def test_the_option_is_followed_without_a_reload(home, clock):
+    entry = await home.install(history=False)
+    await clock.run(30)
+    runtime, update = entry.runtime_data, home.hass.config_entries.async_update_entry
+    update(entry, options={**entry.options, "history": True})
+    await clock.run(60)
+    await home.assert_true([present() - 1])
+
+    update(entry, options={**entry.options, "history": False})
+    await clock.run(60)
+    stopped = time.time()
+    await clock.run(300)
+    assert (home.history_requests(stopped), home.progress) == ([], "unknown")
+
+    update(entry, options={**entry.options, "history": True})
+    await home.caught_up()
+    await home.assert_true(range(present() - 130, present()))
+    assert entry.runtime_data is runtime
+
+
 @pytest.mark.parametrize("table", [MINIMAL])
 async def test_a_meter_with_no_intervals(home, sim):
     await home.install()

@@ -14,6 +14,7 @@ from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from .. import sep2
 from ..connection.supervisor import Supervisor
 from ..const import DOMAIN, LOGGER
+from ..entry_changes import async_on_entry_change
 from ..private_api import Feature, InterfaceError, async_has_stopped
 from ..readings.coordinator import ReadingCoordinator
 from ..readings.totals import Registers
@@ -73,6 +74,7 @@ class HistoryManager(DataUpdateCoordinator[None]):
             hass.bus.async_listen(EVENT_RECORDER_5MIN_STATISTICS_GENERATED, self._compiled),
         ):
             entry.async_on_unload(stop)
+        async_on_entry_change(hass, entry, self._wake.set)
         entry.async_create_background_task(hass, self._async_run(), f"{DOMAIN} history")
 
     @property
@@ -91,7 +93,8 @@ class HistoryManager(DataUpdateCoordinator[None]):
     @property
     def misfits(self) -> dict[str, Sequence[IntervalSource]]:
         """The series that were tried for each register that none of them fits."""
-        return {each.key: found for each in self._series if (found := each.fetcher.choice.misfits)}
+        found = {each.key: each.fetcher.choice.misfits for each in self._series if each.enabled}
+        return {key: misfits for key, misfits in found.items() if misfits}
 
     @property
     def possible(self) -> bool:
