@@ -40,7 +40,7 @@ async def async_get_config_entry_diagnostics(
     if hasattr(entry, "runtime_data"):
         runtime = entry.runtime_data
         supervisor, survey = runtime.supervisor, runtime.supervisor.survey
-        signals = runtime.signals.client.diagnostics()
+        signals = runtime.signals.diagnostics()
         report |= {
             "certificate_expires": supervisor.route.identity.expires,
             "link": {

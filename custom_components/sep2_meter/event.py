@@ -1,21 +1,14 @@
-"""An event entity for the utility's messages."""
+"""Adds the event entity for a utility's messages."""
 
-from datetime import datetime
 from functools import partial
 
-from homeassistant.components.event import EventEntity
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
-from homeassistant.helpers.event import async_call_later
-from homeassistant.helpers.start import async_at_started
 
 from .runtime import MeterConfigEntry
-from .sep2.signals import MESSAGE_PRIORITIES
-from .signals.entity import SignalEntity
+from .signals.message_event import MessageEvent
 
 PARALLEL_UPDATES = 0
-
-_SETTLE_SECONDS = 2
 
 
 async def async_setup_entry(
@@ -24,47 +17,3 @@ async def async_setup_entry(
     """Add the entity once the server has a messaging program."""
     make = partial(MessageEvent, entry.runtime_data.signals, "message")
     entry.runtime_data.signals.async_add_when_offered(add, {"messaging": make})
-
-
-class MessageEvent(SignalEntity, EventEntity):
-    """Fires once for each message, at its start. The event's type is its priority."""
-
-    _attr_event_types = list(MESSAGE_PRIORITIES)  # noqa: RUF012
-    _heard = False
-
-    @property
-    def available(self) -> bool:
-        """Whether the messages were checked lately."""
-        return self.coordinator.data.messages is not None
-
-    async def async_added_to_hass(self) -> None:
-        """Hold messages back until automations listen, which is just after the start."""
-        await super().async_added_to_hass()
-
-        @callback
-        def started(hass: HomeAssistant) -> None:
-            self.async_on_remove(async_call_later(hass, _SETTLE_SECONDS, self._begin))
-
-        self.async_on_remove(async_at_started(self.hass, started))
-
-    @callback
-    def _begin(self, _: datetime) -> None:
-        self._heard = True
-        self._handle_coordinator_update()
-
-    @callback
-    def _handle_coordinator_update(self) -> None:
-        # Availability comes first: triggers ignore a change that starts from `unavailable`.
-        self.async_write_ha_state()
-        for message in self.coordinator.data.messages or ():
-            if self._heard and self.coordinator.board.announce(message):
-                details = {
-                    "event_id": message.id,
-                    "text": message.text,
-                    "originator": message.originator,
-                    "end": message.end.isoformat(),
-                    "needs_acknowledgement": message.needs_acknowledgement,
-                }
-                self._trigger_event(message.priority, details)
-                self.async_write_ha_state()
-                self.coordinator.async_save_soon()

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import probatio
 from homeassistant.const import ATTR_CONFIG_ENTRY_ID
@@ -20,13 +20,20 @@ from homeassistant.helpers.service import verify_domain_control
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
-from ..sep2.signals import Control, Limit, MandatoryEventError, NoSuchEventError, Price
 from .coordinator import SignalCoordinator
-from .entity import unit_of
+from .entity import UNITS
+
+if TYPE_CHECKING:
+    from ..sep2.signals import Limit, Price
 
 _METER = probatio.Schema({probatio.Optional(ATTR_CONFIG_ENTRY_ID): cv.string})
 _EVENT = _METER.extend({probatio.Optional("event_id"): probatio.All(cv.string, str.strip)})
 _OPT_OUT = _EVENT.extend({probatio.Optional("confirm", default=False): cv.boolean})
+_MISSING = {
+    "opt_out": "no_event_to_leave",
+    "opt_in": "no_event_to_rejoin",
+    "acknowledge": "nothing_to_acknowledge",
+}
 
 
 @callback
@@ -44,9 +51,8 @@ def async_setup_signal_services(
     register, guarded = hass.services.async_register, verify_domain_control(DOMAIN)
     register(DOMAIN, "get_prices", handler(_get_prices), _METER, SupportsResponse.ONLY)
     register(DOMAIN, "get_limits", handler(_get_limits), _METER, SupportsResponse.ONLY)
-    register(DOMAIN, "opt_out", guarded(handler(_opt_out)), _OPT_OUT)
-    register(DOMAIN, "opt_in", guarded(handler(_opt_in)), _EVENT)
-    register(DOMAIN, "acknowledge", guarded(handler(_acknowledge)), _EVENT)
+    for name, schema in (("opt_out", _OPT_OUT), ("opt_in", _EVENT), ("acknowledge", _EVENT)):
+        register(DOMAIN, name, guarded(handler(_answer)), schema)
 
 
 def _get_prices(signals: SignalCoordinator, call: ServiceCall) -> ServiceResponse:
@@ -61,58 +67,50 @@ def _get_prices(signals: SignalCoordinator, call: ServiceCall) -> ServiceRespons
 
 
 def _get_limits(signals: SignalCoordinator, call: ServiceCall) -> ServiceResponse:
-    if signals.offered.isdisjoint(Control):
+    if signals.offered.isdisjoint((*UNITS, "der_connect", "der_energize")):
         raise _invalid("no_limits")
-    if (limits := signals.board.limits(time.time())) is None:
-        raise HomeAssistantError(translation_domain=DOMAIN, translation_key="limits_unavailable")
+    if (limits := signals.tracker.limits(time.time())) is None:
+        raise _unavailable("limits_unavailable")
     return {
-        control.value: [_limit(each, unit_of(control)) for each in stretches]
+        control.value: [_limit(each, UNITS.get(control)) for each in stretches]
         for control, stretches in limits.items()
     }
 
 
-def _opt_out(signals: SignalCoordinator, call: ServiceCall) -> None:
+def _answer(signals: SignalCoordinator, call: ServiceCall) -> None:
+    """Opt out, opt in or acknowledge."""
+    if (event_id := call.data.get("event_id")) == "":
+        # A template that came out empty must not pick some other event.
+        raise _invalid("empty_event_id")
+    known = signals.data.messages if call.service == "acknowledge" else signals.data.demand_response
+    missing = (
+        _unavailable("events_unavailable") if known is None else _invalid(_MISSING[call.service])
+    )
+    if not signals.has_signals:
+        # A meter without signals has no events, which is known once it has answered.
+        raise _invalid(_MISSING[call.service]) if signals.is_surveyed else missing
+    from ..sep2.signals import MandatoryEventError, NoSuchEventError
+
     try:
-        signals.board.opt_out(_event_id(call), time.time(), confirmed=call.data["confirm"])
+        if call.service == "opt_out":
+            signals.tracker.opt_out(event_id, time.time(), confirmed=call.data["confirm"])
+        elif call.service == "opt_in":
+            signals.tracker.opt_in(event_id, time.time())
+        else:
+            signals.tracker.acknowledge(event_id, time.time())
     except MandatoryEventError:
         raise _invalid("mandatory_event") from None
     except NoSuchEventError:
-        raise _missing("no_event_to_leave", signals.data.demand_response) from None
+        raise missing from None
     signals.async_changed()
-
-
-def _opt_in(signals: SignalCoordinator, call: ServiceCall) -> None:
-    try:
-        signals.board.opt_in(_event_id(call), time.time())
-    except NoSuchEventError:
-        raise _missing("no_event_to_rejoin", signals.data.demand_response) from None
-    signals.async_changed()
-
-
-def _acknowledge(signals: SignalCoordinator, call: ServiceCall) -> None:
-    try:
-        signals.board.acknowledge(_event_id(call), time.time())
-    except NoSuchEventError:
-        raise _missing("nothing_to_acknowledge", signals.data.messages) from None
-    signals.async_changed()
-
-
-def _event_id(call: ServiceCall) -> str | None:
-    event_id: str | None = call.data.get("event_id")
-    if event_id == "":
-        # A template that came out empty must not pick some other event.
-        raise _invalid("empty_event_id")
-    return event_id
 
 
 def _invalid(key: str) -> ServiceValidationError:
     return ServiceValidationError(translation_domain=DOMAIN, translation_key=key)
 
 
-def _missing(key: str, known: object) -> HomeAssistantError:
-    if known is None:
-        return HomeAssistantError(translation_domain=DOMAIN, translation_key="events_unavailable")
-    return _invalid(key)
+def _unavailable(key: str) -> HomeAssistantError:
+    return HomeAssistantError(translation_domain=DOMAIN, translation_key=key)
 
 
 def _limit(limit: Limit, unit: str | None) -> dict[str, Any]:

@@ -1,15 +1,17 @@
 """Binary sensors: demand response, and whether DER may run."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from homeassistant.components.binary_sensor import BinarySensorEntity
 from homeassistant.core import callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from ..sep2.signals import Control, LoadEvent
 from .coordinator import SignalCoordinator
 from .entity import ControlEntity, SignalEntity
+
+if TYPE_CHECKING:
+    from ..sep2.signals import LoadEvent
 
 
 @callback
@@ -17,14 +19,9 @@ def async_setup_binary_sensors(
     signals: SignalCoordinator, add: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add a binary sensor for each signal that the server has, now or later."""
-    signals.async_add_when_offered(
-        add,
-        {
-            "demand_response": partial(DemandResponseSensor, signals, "demand_response"),
-            Control.CONNECT: partial(PermissionSensor, signals, Control.CONNECT),
-            Control.ENERGIZE: partial(PermissionSensor, signals, Control.ENERGIZE),
-        },
-    )
+    kinds = dict.fromkeys(("der_connect", "der_energize"), PermissionSensor)
+    makers = (kinds | {"demand_response": DemandResponseSensor}).items()
+    signals.async_add_when_offered(add, {key: partial(make, signals, key) for key, make in makers})
 
 
 class DemandResponseSensor(SignalEntity, BinarySensorEntity):

@@ -1,26 +1,35 @@
-"""Keeps one entry's signals up to date, to the second and across restarts."""
+"""Keeps one entry's signals up to date, to the second and across restarts.
+
+Most meters have none, so `sep2.signals` is imported only when the server or the store shows some.
+"""
 
 import asyncio
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
-from typing import Any, Final
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Final, cast
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers.debounce import Debouncer
 from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.event import async_track_point_in_utc_time
+from homeassistant.helpers.importlib import async_import_module
 from homeassistant.helpers.translation import async_get_translations
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
 from ..connection.supervisor import Supervisor
 from ..const import DOMAIN, LOGGER
-from ..sep2.signals import Board, Client, State
+from ..sep2.function_sets import may_have_signals
 from ..storage import EntryStore
 from .notifications import Notifications
+
+if TYPE_CHECKING:
+    from ..sep2.signals import Client, State, Tracker
 
 CONF_ACT_ON_EVENTS: Final = "act_on_events"
 CONF_DEVICE_CATEGORIES: Final = "device_categories"
@@ -28,19 +37,26 @@ CONF_FLIP_EXPORT_PRICE: Final = "flip_export_price"
 
 # Waking costs no request, and notices within a minute that the system's clock was set.
 _LONGEST_SLEEP = 60
-_SAVE_DELAY = 1
+_PROTOCOL = f"{__package__.rpartition('.')[0]}.sep2.signals"
+_NOTHING = SimpleNamespace(tariffs=None, demand_response=None, controls={}, messages=None)
 
 
-class SignalCoordinator(DataUpdateCoordinator[State]):
+class SignalCoordinator(DataUpdateCoordinator["State"]):
     """`data` changes when a poll brings news, and at each second that an event starts or ends."""
 
     config_entry: ConfigEntry
-    board: Board
-    client: Client
+    tracker: Tracker
+    _client: Client
 
     def __init__(self, hass: HomeAssistant, entry: ConfigEntry, supervisor: Supervisor) -> None:
         super().__init__(hass, LOGGER, config_entry=entry, name=f"{entry.title} signals")
-        self.data = State()
+        self.data = cast("State", _NOTHING)
+        self.has_signals = False
+        """Whether the server has given a reason to look for any. Only then is there a tracker."""
+        self.offered: set[str] = set()
+        """The signals that the server has been seen to have."""
+        self.currencies: dict[str, str | None] = {}
+        """By direction. None where the tariff names none."""
         self.site_problem: str | None = None
         """Why a server that accepts the certificate has no site for it."""
         self.texts: dict[str, str] = {}
@@ -52,28 +68,39 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
         self._notifications = Notifications(hass, entry, self.texts)
         self._wake = asyncio.Event()
         self._cancel_tick: CALLBACK_TYPE = lambda: None
-        self._save_timer: asyncio.TimerHandle | None = None
-
-    @property
-    def offered(self) -> set[str]:
-        """The signals that the server has been seen to have."""
-        return self.board.offered
+        self._saver = Debouncer(
+            hass, LOGGER, cooldown=1, immediate=False, function=self._async_save
+        )
 
     async def async_load(self) -> None:
-        """Read what was stored."""
+        """Carry on from what was stored, if anything was."""
+        if stored := await self._store.async_load():
+            await self._async_begin(stored)
+
+    @property
+    def is_surveyed(self) -> bool:
+        """Whether the meter has said what it offers."""
+        return self._supervisor.survey is not None
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Describe how polling goes."""
+        return self._client.diagnostics() if self.has_signals else {"offered": [], "errors": []}
+
+    async def _async_begin(self, stored: dict[str, Any] | None) -> None:
         hass, entry = self.hass, self.config_entry
-        self._saved = await self._store.async_load()
-        self.board = Board(
+        protocol = await async_import_module(hass, _PROTOCOL)
+        texts = await async_get_translations(hass, hass.config.language, "common", [DOMAIN])
+        self.texts.update({key.rpartition(".")[2]: text for key, text in texts.items()})
+        self.tracker = protocol.Tracker(
             entry.entry_id,
-            self._saved,
+            stored,
             acting=entry.options.get(CONF_ACT_ON_EVENTS, False),
             categories=entry.options.get(CONF_DEVICE_CATEGORIES, ()),
             flip_export=entry.options.get(CONF_FLIP_EXPORT_PRICE, False),
         )
-        self.client = Client(self._supervisor.meter, self.board)
-        self._saved = self.board.dump()
-        texts = await async_get_translations(hass, hass.config.language, "common", [DOMAIN])
-        self.texts.update({key.rpartition(".")[2]: text for key, text in texts.items()})
+        self._client = protocol.Client(self._supervisor.meter, self.tracker)
+        self.offered, self.currencies = self.tracker.offered, self.tracker.currencies
+        self._saved, self.has_signals = self.tracker.dump(), True
 
     async def async_run(self) -> None:
         """Poll until cancelled."""
@@ -90,9 +117,11 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
             unsubscribe()
             self._cancel_tick()
             self._notifications.async_show(())
-            # The next start then knows for how long events went unwatched.
-            self.board.advance(time.time())
-            await self._async_save()
+            self._saver.async_shutdown()
+            if self.has_signals:
+                # The next start then knows for how long events went unwatched.
+                self.tracker.advance(time.time())
+                await self._async_save()
 
     @callback
     def async_add_when_offered(
@@ -113,33 +142,37 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
 
     @callback
     def async_changed(self) -> None:
-        """Show and tell the server what the user has done to the board."""
+        """Show and tell the server what the user has done."""
         self._advance()
         self._wake.set()
 
     @callback
     def async_save_soon(self) -> None:
-        """Write the board within a second, if it has changed."""
-        if self._save_timer is None:
-            self._save_timer = self.hass.loop.call_later(
-                _SAVE_DELAY,
-                lambda: self.config_entry.async_create_task(self.hass, self._async_save()),
-            )
+        """Write the tracker within a second, if it has changed."""
+        self._saver.async_schedule_call()
 
     async def _async_update_data(self) -> State:
-        self.client.hurry()
-        self._wake.set()
+        self._hurry()
         return self.data
 
+    def _hurry(self) -> None:
+        if self.has_signals:
+            self._client.hurry()
+        self._wake.set()
+
     async def _async_poll(self) -> float | None:
-        """Return the seconds until the next poll, or None to wait for the user."""
+        """Return the seconds until the next poll, or None to wait for the user or a survey."""
+        survey = self._supervisor.survey
+        if not survey or not (self.has_signals or may_have_signals(survey.capability)):
+            return None
         try:
-            survey = self._supervisor.survey
-            due = await self.client.poll(survey, self._advance) if survey else 0
+            if not self.has_signals:
+                await self._async_begin(None)
+            due = await self._client.poll(survey, self._advance)
         except Exception:  # noqa: BLE001 - if this task ended, the signals would never return
             LOGGER.exception("Unexpected error in the signals of %s", self.config_entry.title)
             return _LONGEST_SLEEP
-        problem = str(self.client.registration) if self.client.lacks_site else None
+        problem = str(self._client.registration) if self._client.lacks_site else None
         if problem != self.site_problem:
             self.site_problem = problem
             self.async_update_listeners()
@@ -150,26 +183,25 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
     @callback
     def _supervisor_changed(self) -> None:
         supervisor = self._supervisor
-        back = supervisor.connected and not self._connected
-        if back:
-            self.client.hurry()
-        if back or supervisor.survey is not self._survey:
+        if supervisor.connected and not self._connected:
+            self._hurry()
+        elif supervisor.survey is not self._survey:
             self._wake.set()
         self._connected, self._survey = supervisor.connected, supervisor.survey
 
     @callback
     def _tick(self, _: datetime) -> None:
-        waiting = self.board.responses_waiting
+        waiting = self.tracker.responses_waiting
         self._advance()
-        if self.board.responses_waiting != waiting:
+        if self.tracker.responses_waiting != waiting:
             self._wake.set()
 
     @callback
     def _advance(self) -> None:
         now = time.time()
-        self.data = self.board.advance(now)
+        self.data = self.tracker.advance(now)
         self._cancel_tick()
-        if change := self.board.next_change(now):
+        if change := self.tracker.next_change(now):
             # A datetime is rounded, so one too near could fire at once, again and again.
             when = dt_util.utc_from_timestamp(max(change, now + 0.001))
             self._cancel_tick = async_track_point_in_utc_time(self.hass, self._tick, when)
@@ -179,9 +211,6 @@ class SignalCoordinator(DataUpdateCoordinator[State]):
         self.async_save_soon()
 
     async def _async_save(self) -> None:
-        if self._save_timer:
-            self._save_timer.cancel()
-            self._save_timer = None
-        if (stored := self.board.dump()) != self._saved:
+        if (stored := self.tracker.dump()) != self._saved:
             self._saved = stored
             await self._store.async_save(stored)

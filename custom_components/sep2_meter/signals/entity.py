@@ -1,26 +1,21 @@
 """What the signals' entities share."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from homeassistant.const import PERCENTAGE, UnitOfPower
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from ..entity import MeterEntity
-from ..sep2.signals import Control, Setting
 from .coordinator import SignalCoordinator
 
-_PER_CENT = {
-    Control.INJECTION_LIMIT_PERCENT,
-    Control.ABSORPTION_LIMIT_PERCENT,
-    Control.POWER_TARGET_PERCENT,
-}
+if TYPE_CHECKING:
+    from ..sep2.signals import Control, Setting
 
-
-def unit_of(control: Control) -> str | None:
-    """A control's unit. One that is only on or off has none."""
-    if control in (Control.CONNECT, Control.ENERGIZE):
-        return None
-    return PERCENTAGE if control in _PER_CENT else UnitOfPower.WATT
+_POWERS = ("import_limit", "export_limit", "generation_limit", "load_limit")
+_ALSO_IN_PER_CENT = ("injection_limit", "absorption_limit", "power_target")
+UNITS: dict[str, str] = dict.fromkeys(_POWERS + _ALSO_IN_PER_CENT, UnitOfPower.WATT)
+"""By control. One that is only on or off has none."""
+UNITS |= {f"{each}_percent": PERCENTAGE for each in _ALSO_IN_PER_CENT}
 
 
 class SignalEntity(CoordinatorEntity[SignalCoordinator], MeterEntity):
@@ -29,25 +24,21 @@ class SignalEntity(CoordinatorEntity[SignalCoordinator], MeterEntity):
     def __init__(self, signals: SignalCoordinator, key: str) -> None:
         CoordinatorEntity.__init__(self, signals)
         MeterEntity.__init__(self, signals.config_entry, key)
-        self._attr_translation_key = key
+        self._attr_translation_key = self.key = key
 
 
 class ControlEntity(SignalEntity):
     """A DER control. It is unknown while the utility asks nothing of it."""
 
-    def __init__(self, signals: SignalCoordinator, control: Control) -> None:
-        super().__init__(signals, control.value)
-        self._control = control
-
     @property
     def setting(self) -> Setting | None:
         """What is asked now."""
-        return self.coordinator.data.controls.get(self._control)
+        return self.coordinator.data.controls.get(cast("Control", self.key))
 
     @property
     def available(self) -> bool:
         """Whether what we know is recent enough to act on."""
-        return self._control in self.coordinator.data.controls
+        return self.key in self.coordinator.data.controls
 
     @property
     def extra_state_attributes(self) -> dict[str, Any] | None:

@@ -1,14 +1,17 @@
 """Shows urgent messages from the utility as notifications."""
 
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 from homeassistant.components import persistent_notification
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 
 from ..const import DOMAIN
-from ..sep2.signals import Message
 from ..text import plain
+
+if TYPE_CHECKING:
+    from ..sep2.signals import Message
 
 _URGENT = ("high", "critical")
 

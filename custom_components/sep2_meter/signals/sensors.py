@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from homeassistant.components.sensor import SensorDeviceClass, SensorEntity, SensorStateClass
 from homeassistant.const import UnitOfEnergy, UnitOfPower
@@ -13,9 +13,11 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from ..entity import as_state
 from ..sep2 import Direction
-from ..sep2.signals import Control, Price, Tariff
 from .coordinator import SignalCoordinator
-from .entity import ControlEntity, SignalEntity, unit_of
+from .entity import UNITS, ControlEntity, SignalEntity
+
+if TYPE_CHECKING:
+    from ..sep2.signals import Price, Tariff
 
 
 @callback
@@ -27,9 +29,7 @@ def async_setup_sensors(signals: SignalCoordinator, add: AddConfigEntryEntitiesC
         "price_tier": partial(TierSensor, signals, "price_tier"),
         "pricing": partial(NextChangeSensor, signals, "next_price_change"),
     }
-    for control in Control:
-        if unit_of(control):
-            makers[control] = partial(LimitSensor, signals, control)
+    makers |= {control: partial(LimitSensor, signals, control) for control in UNITS}
     signals.async_add_when_offered(add, makers)
 
 
@@ -43,6 +43,8 @@ class TariffSensor(SignalEntity, SensorEntity):
 
     def tariff(self, direction: Direction) -> Tariff:
         """The prices of one direction."""
+        from ..sep2.signals import Tariff
+
         return (self.coordinator.data.tariffs or {}).get(direction, Tariff())
 
 
@@ -68,7 +70,7 @@ class PriceSensor(TariffSensor):
     @property
     def native_unit_of_measurement(self) -> str:
         """The tariff's currency per kWh, or Home Assistant's where it names none."""
-        known = self.coordinator.board.currencies.get(self._direction)
+        known = self.coordinator.currencies.get(self._direction)
         currency = self._price.currency if self._price else known
         return f"{currency or self.hass.config.currency}/{UnitOfEnergy.KILO_WATT_HOUR}"
 
@@ -115,10 +117,10 @@ class LimitSensor(ControlEntity, SensorEntity):
     It has no state class, which keeps the Energy dashboard from offering it as a flow of power.
     """
 
-    def __init__(self, signals: SignalCoordinator, control: Control) -> None:
+    def __init__(self, signals: SignalCoordinator, control: str) -> None:
         super().__init__(signals, control)
-        self._attr_native_unit_of_measurement = unit_of(control)
-        if unit_of(control) == UnitOfPower.WATT:
+        self._attr_native_unit_of_measurement = UNITS[control]
+        if UNITS[control] == UnitOfPower.WATT:
             self._attr_device_class = SensorDeviceClass.POWER
 
     @property

@@ -9,11 +9,11 @@ from decimal import Decimal
 from ..backoff import Backoff
 from ..channels import Channel
 from ..errors import ChangedError, ProtocolError, StrainError, UnreachableError
+from ..function_sets import may_have_signals
 from ..meter import Meter
 from ..resources import Device
 from ..session import Session, SessionOwner
 from ..session_states import SessionState
-from ..signals.assignments import may_have_signals
 from ..survey import Survey
 from ..transport import Endpoint
 from .failures import Code, CommandError

@@ -1,6 +1,6 @@
 """A utility's signals: prices, demand response, DER controls and messages.
 
-A `Board` holds what is known and decides what is in force. A `Client` keeps it up to date.
+A `Tracker` holds what is known and decides what is in force. A `Client` keeps it up to date.
 """
 
 from .assignments import Registration
@@ -10,7 +10,10 @@ from .modes import Control
 from .prices import Block, Price, Tariff
 from .resources import DEVICE_CATEGORIES, MESSAGE_PRIORITIES
 from .state import DemandResponse, LoadEvent, Message, State
-from .tracker import Board, MandatoryEventError, NoSuchEventError
+from .tracker import MandatoryEventError, NoSuchEventError, Tracker
+
+Board = Tracker
+"""Its name in release 0.1.0."""
 
 __all__ = [
     "DEVICE_CATEGORIES",
@@ -30,4 +33,5 @@ __all__ = [
     "Setting",
     "State",
     "Tariff",
+    "Tracker",
 ]

@@ -42,7 +42,7 @@ PROGRAM_ELEMENTS = {
 
 
 @dataclass(frozen=True, slots=True)
-class Source:
+class ProgramList:
     """A list of programs, and the Time that its events run by; empty if there is none."""
 
     href: str
@@ -56,7 +56,7 @@ class Source:
 class Assignments:
     """What applies to us on a server."""
 
-    sources: Mapping[FunctionSet, tuple[Source, ...]] = field(default_factory=dict)
+    sources: Mapping[FunctionSet, tuple[ProgramList, ...]] = field(default_factory=dict)
     categories: int | None = None
     dialect: Dialect = field(default_factory=Dialect)
     poll_rate: int = DEFAULT_POLL_RATE
@@ -69,12 +69,6 @@ def poll_rate(node: Node, inherited: int = DEFAULT_POLL_RATE) -> int:
     if rate is None:
         return min(inherited, DEFAULT_POLL_RATE)
     return min(max(rate, _FASTEST_POLL), _SLOWEST_POLL)
-
-
-def may_have_signals(capability: Node) -> bool:
-    """Whether a DeviceCapability gives any reason to ask further."""
-    lists = (*PROGRAM_ELEMENTS.values(), "EndDevice")
-    return any(capability.link(f"{name}ListLink") for name in lists)
 
 
 async def get_assignments(connection: Connection) -> Assignments:
@@ -100,14 +94,14 @@ async def get_assignments(connection: Connection) -> Assignments:
         name = f"{element}ListLink"
         # 9.2.3: an assignment's events run by that assignment's Time.
         found = {
-            href: Source(href, group.link("TimeLink") or clock, rate)
+            href: ProgramList(href, group.link("TimeLink") or clock, rate)
             for group in groups
             if (href := group.link(name))
         }
         # 10.2.4.6, 10.5.3.7: what is assigned replaces what is public. Messages add up (10.6.3.2).
         if (href := capability.link(name)) and (not found or function_set is FunctionSet.MESSAGING):
             empty = any(link.attr("all") == "0" for link in capability.children(name))
-            found.setdefault(href, Source(href, clock, public_rate, empty or bool(found)))
+            found.setdefault(href, ProgramList(href, clock, public_rate, empty or bool(found)))
         sources[function_set] = tuple(found.values())
 
     modern = capability.attr("schemaVer") not in (None, "2.0", "2.1")

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..channels import Direction, Quantity
 from ..errors import LinkError, NotFoundError, ProtocolError, Sep2Error
+from ..function_sets import may_have_signals
 from ..meter import Meter
 from ..survey import Survey
 from .assignments import (
@@ -21,15 +22,14 @@ from .assignments import (
     FunctionSet,
     Registration,
     get_assignments,
-    may_have_signals,
     poll_rate,
 )
-from .poll_job import Job
+from .poll_job import PollJob
 from .programs import EventReader, is_confined
 from .resources import bounded, required
 from .responses import Response
 from .tariffs import Tariffs
-from .tracker import Board
+from .tracker import Tracker
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -45,25 +45,22 @@ _DIRECT_CONTROL = (FunctionSet.DER, FunctionSet.DEMAND_RESPONSE)
 
 
 class Client:
-    """Does the requests that keep a board up to date. None of them goes ahead of power."""
+    """Does the requests that keep a tracker up to date. None of them goes ahead of power."""
 
-    def __init__(self, meter: Meter, board: Board) -> None:
+    def __init__(self, meter: Meter, board: Tracker) -> None:
         self._meter = meter
-        self._board = board
+        self._tracker = board
         self._survey: Survey | None = None
         self._assignments: Assignments | None = None
         self._tariffs = Tariffs(meter.connection, board.context)
-        self._readers: dict[FunctionSet, EventReader | Tariffs] = {
-            each: EventReader(meter.connection, board.context, each)
-            for each in FunctionSet
-            if each is not FunctionSet.PRICING
-        }
-        self._readers[FunctionSet.PRICING] = self._tariffs
-        self._discovery = Job("assignments")
-        self._times: dict[str, Job] = {}
+        self._readers = {
+            each: EventReader(meter.connection, board.context, each) for each in FunctionSet
+        } | {FunctionSet.PRICING: self._tariffs}
+        self._discovery = PollJob("assignments")
+        self._times: dict[str, PollJob] = {}
         self._borrowed_offset: float | None = None
         self._problems: dict[FunctionSet, set[str]] = {}
-        self._pause = Job("address for responses")
+        self._pause = PollJob("address for responses")
         self._epoch: float | None = None
         self._has_programs: dict[FunctionSet, bool] = {}
 
@@ -98,47 +95,47 @@ class Client:
             self._discovery.due = min(self._discovery.due, asked + _NO_SITE_RATE)
         await self._respond(changed)
         due = [job.due for job, _ in self._jobs()]
-        outbox = self._board.context.outbox
+        outbox = self._tracker.context.outbox
         due += [max(outbox.due(each), self._pause.due) for each in outbox.in_turn()[:1]]
         return min(due)
 
     def hurry(self) -> None:
         """Make the next poll read all events, and try again whatever has failed."""
         for job in self._all_jobs():
-            if job.error or job in self._board.jobs.values():
+            if job.error or job in self._tracker.jobs.values():
                 job.hurry()
         self._tariffs.hurry()
-        self._board.context.outbox.hurry()
+        self._tracker.context.outbox.hurry()
 
     def diagnostics(self) -> dict[str, Any]:
         """Describe how polling goes. `errors` can quote the server's paths."""
         sources = self._assignments.sources if self._assignments else {}
         return {
-            "offered": sorted(self._board.offered),
+            "offered": sorted(self._tracker.offered),
             "program_lists": {name: len(each) for name, each in sources.items()},
             "registration": self.registration,
-            "dialect": asdict(self._board.context.dialect),
-            "clock_offsets": [clock.offset for clock in self._board.context.clocks.values()],
+            "dialect": asdict(self._tracker.context.dialect),
+            "clock_offsets": [clock.offset for clock in self._tracker.context.clocks.values()],
             "errors": [
                 *(f"{job.name}: {job.error}" for job in self._all_jobs() if job.error),
                 *sorted(problem for each in self._problems.values() for problem in each),
             ],
-            "responses_waiting": self._board.responses_waiting,
+            "responses_waiting": self._tracker.responses_waiting,
         }
 
-    def _jobs(self) -> Iterator[tuple[Job, Callable[[], Awaitable[None]]]]:
+    def _jobs(self) -> Iterator[tuple[PollJob, Callable[[], Awaitable[None]]]]:
         """Each job's outcome decides which come after it."""
         yield self._discovery, self._discover
         if self._assignments is None:
             return
         for href, job in self._times.items():
             yield job, partial(self._read_time, href)
-        for function_set, job in self._board.jobs.items():
+        for function_set, job in self._tracker.jobs.items():
             yield job, partial(self._read_events, function_set)
-        if self._board.has_blocks:
-            yield self._board.blocks_job, self._read_blocks
+        if self._tracker.has_blocks:
+            yield self._tracker.blocks_job, self._read_blocks
 
-    def _all_jobs(self) -> list[Job]:
+    def _all_jobs(self) -> list[PollJob]:
         return [*(job for job, _ in self._jobs()), self._pause]
 
     def _notice_changes(self, survey: Survey) -> None:
@@ -167,7 +164,7 @@ class Client:
 
     def _set_clock(self, href: str, offset: float, every: int) -> None:
         now = time.time()
-        self._board.set_clock(href, offset, math.floor(now))
+        self._tracker.set_clock(href, offset, math.floor(now))
         self._times[href].done(now, every)
 
     async def _discover(self) -> None:
@@ -176,11 +173,11 @@ class Client:
             found = await get_assignments(self._meter.connection)
         before, self._assignments = self._assignments, found
         self._discovery.done(time.time(), found.poll_rate)
-        self._board.assign(found.categories, found.dialect)
+        self._tracker.assign(found.categories, found.dialect)
         clocks = {source.clock for each in found.sources.values() for source in each}
-        self._times = {href: self._times.get(href) or Job("time") for href in clocks if href}
+        self._times = {href: self._times.get(href) or PollJob("time") for href in clocks if href}
         self._borrow_time()
-        for function_set, job in self._board.jobs.items():
+        for function_set, job in self._tracker.jobs.items():
             if not before or before.sources.get(function_set) != found.sources.get(function_set):
                 job.due = 0
 
@@ -194,29 +191,31 @@ class Client:
         sources = self._assignments.sources.get(function_set, ()) if self._assignments else ()
         if not sources and self._discovery.error:
             # That nothing is assigned to us is old news too.
-            self._board.jobs[function_set].due = self._discovery.due
+            self._tracker.jobs[function_set].due = self._discovery.due
             return
         for source in sources:
             # 9.2.3: no acting on events without the server's time. Showing a price is no act.
             clock = self._times.get(source.clock)
             if clock and clock.succeeded is None and function_set in _DIRECT_CONTROL:
-                self._board.jobs[function_set].due = clock.due
+                self._tracker.jobs[function_set].due = clock.due
                 return
             if not source.clock and function_set in _DIRECT_CONTROL:
                 raise ProtocolError("the server has no Time to run its events by")
         try:
-            listing = await self._readers[function_set].read(sources, math.floor(time.time()))
+            result = await self._readers[function_set].read(sources, math.floor(time.time()))
         except NotFoundError:
             # 8.5.3.1: what is gone may have moved.
             self._discovery.due = min(self._discovery.due, time.time() + 10)
             raise
-        for problem in set(listing.problems) - self._problems.get(function_set, set()):
-            _LOGGER.warning("In the server's %s, %s", self._board.jobs[function_set].name, problem)
-        self._problems[function_set] = set(listing.problems)
-        self._has_programs[function_set] = bool(listing.programs)
-        self._board.update(function_set, listing, {each.href for each in sources}, time.time())
+        for problem in set(result.problems) - self._problems.get(function_set, set()):
+            _LOGGER.warning(
+                "In the server's %s, %s", self._tracker.jobs[function_set].name, problem
+            )
+        self._problems[function_set] = set(result.problems)
+        self._has_programs[function_set] = bool(result.programs)
+        self._tracker.update(function_set, result, {each.href for each in sources}, time.time())
         if function_set is FunctionSet.PRICING:
-            self._board.offer_prices(self._tariffs.currencies)
+            self._tracker.offer_prices(self._tariffs.currencies)
 
     async def _read_blocks(self) -> None:
         channels = [
@@ -231,11 +230,11 @@ class Client:
             value = values[channel.key]
             place = (channel.direction or Direction.IMPORT, channel.tier)
             readings[place][channel.block] = None if value is None else float(value / 1000)
-        self._board.count_blocks(readings)
-        self._board.blocks_job.done(time.time(), _BLOCK_RATE)
+        self._tracker.count_blocks(readings)
+        self._tracker.blocks_job.done(time.time(), _BLOCK_RATE)
 
     async def _respond(self, changed: Callable[[], None]) -> None:
-        outbox = self._board.context.outbox
+        outbox = self._tracker.context.outbox
         if self._assignments is None:
             self._pause.due = self._discovery.due
         for batch in batched(outbox.in_turn(), _RESPONSES_PER_SAVE, strict=False):
@@ -254,7 +253,7 @@ class Client:
             changed()
 
     async def _post(self, response: Response) -> None:
-        context, connection = self._board.context, self._meter.connection
+        context, connection = self._tracker.context, self._meter.connection
         try:
             body = response.body(connection.endpoint.identity.lfdi, context.dialect)
             await connection.post(response.href, body)

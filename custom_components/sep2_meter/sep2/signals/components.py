@@ -13,7 +13,7 @@ from ..xml import Node
 from .clock import Clock
 from .currencies import CURRENCIES
 from .event_lists import AHEAD, BEHIND, EventList
-from .programs import Listing, is_confined
+from .programs import PollResult, is_confined
 from .records import Context
 from .resources import FOR_EVER, Program, bounded, own_or_csip_aus, required, scaled
 from .schedule import Period
@@ -80,14 +80,14 @@ class Failure(NamedTuple):
 
 
 @dataclass(slots=True)
-class Choice:
+class TariffChoice:
     """The followed tariffs' components, and the failures that leave a direction unpriced."""
 
     components: list[Component] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
 
 
-class _Look(NamedTuple):
+class _Inspection(NamedTuple):
     at: int
     length: str | None
     measure: Measure
@@ -99,15 +99,15 @@ class Components:
 
     def __init__(self, connection: Connection, context: Context) -> None:
         self._connection, self._context = connection, context
-        self._looks: dict[str, dict[str, _Look]] = {}
+        self._looks: dict[str, dict[str, _Inspection]] = {}
         self._offers: dict[str, set[tuple[Rank, Direction]]] = {}
         self._refusals: dict[str, tuple[int, Sep2Error]] = {}
 
-    async def choose(self, listing: Listing, now: int) -> Choice:
+    async def choose(self, result: PollResult, now: int) -> TariffChoice:
         """10.5.3.7: follow one provider. A gap in its prices is not filled with another's."""
-        found = Choice()
+        found = TariffChoice()
         best: dict[Direction, Rank] = {}
-        for profile, program in self._candidates(listing, now):
+        for profile, program in self._candidates(result, now):
             rank = Rank(False, program.primacy)
             if len(best) == len(_BOTH_WAYS) and max(best.values()) < rank:
                 break
@@ -116,7 +116,7 @@ class Components:
             except Sep2Error as err:
                 if not is_confined(err):
                     raise
-                listing.problems.append(f"a tariff can't be read: {err}")
+                result.problems.append(f"a tariff can't be read: {err}")
                 offers = self._offers.get(program.key, {(rank, way) for way in _BOTH_WAYS})
                 found.failures += [Failure(program.key, at, way, err) for at, way in offers]
             else:
@@ -126,11 +126,11 @@ class Components:
             for offered, way in offers:
                 best[way] = min(best.get(way, offered), offered)
         for memory in (self._looks, self._offers, self._refusals):
-            for key in memory.keys() - {program.key for _, program in listing.programs}:
+            for key in memory.keys() - {program.key for _, program in result.programs}:
                 del memory[key]
         return self._best_of(found, best)
 
-    def _best_of(self, found: Choice, best: dict[Direction, Rank]) -> Choice:
+    def _best_of(self, found: TariffChoice, best: dict[Direction, Rank]) -> TariffChoice:
         followed = [
             replace(each, directions=tuple(w for w in each.directions if best[w] == each.rank))
             for each in found.components
@@ -144,12 +144,12 @@ class Components:
             # One of equal standing that we have never seen into is no reason to doubt a price.
             if each.tariff in self._offers or each.direction not in priced
         ]
-        return Choice([each for each in followed if each.tariff in tariffs], failures)
+        return TariffChoice([each for each in followed if each.tariff in tariffs], failures)
 
-    def _candidates(self, listing: Listing, now: int) -> list[tuple[Node, Program]]:
+    def _candidates(self, result: PollResult, now: int) -> list[tuple[Node, Program]]:
         """The retail tariffs in effect. Only a server with none has its others considered."""
         found: defaultdict[tuple[bool, bool], list[tuple[Node, Program]]] = defaultdict(list)
-        for profile, program in listing.programs:
+        for profile, program in result.programs:
             # What is garbled here is taken as not said, so the tariff stays a candidate.
             other_service = pending = local = False
             with suppress(ProtocolError):
@@ -158,7 +158,7 @@ class Components:
                 local = bool(profile.flag("localPrice"))
                 effective = self._clock(program).ours(profile.integer("dateEffective") or 0)
                 if pending := effective > now:
-                    listing.expire_at(effective)
+                    result.expire_at(effective)
             if not other_service:
                 found[pending, local].append((profile, program))
         return found[min(found)] if found else []
@@ -201,7 +201,7 @@ class Components:
                 measure = await self._measure(node, measures, look)
                 may_rest = many and measure.directions and not combined
                 span = await self._span(link, program) if may_rest else _ALWAYS
-                look = looks[key] = _Look(now, length, measure, span)
+                look = looks[key] = _Inspection(now, length, measure, span)
             if look.measure.directions or combined:
                 components.append(
                     Component(
@@ -231,7 +231,9 @@ class Components:
                 return []
             raise
 
-    async def _measure(self, node: Node, read: dict[str, Measure], last: _Look | None) -> Measure:
+    async def _measure(
+        self, node: Node, read: dict[str, Measure], last: _Inspection | None
+    ) -> Measure:
         try:
             href = required(node.link("ReadingTypeLink"), "a RateComponent's ReadingTypeLink")
             if href not in read:

@@ -1,10 +1,9 @@
 """What we know of one function set's events and have said about them, free of I/O."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 from ..limits import LIST_ITEMS
 from .modes import mode_bits
@@ -21,27 +20,23 @@ _WITNESS = 300
 _IMMINENT = 3600
 
 
-class Ledger:
+class EventLog:
     """Follows a function set from poll to poll, and queues the responses that fall due."""
 
     def __init__(
         self,
         context: Context,
-        stored: Iterable[Mapping[str, Any]] = (),
+        restored: Iterable[Record] = (),
         *,
         void_ties: bool = False,
     ) -> None:
         self._context = context
         self._void_ties = void_ties
-        self.records = {each.event.key: each for each in map(Record.restore, stored)}
+        self.records = {each.event.key: each for each in restored}
         self._restored = list(self.records.values())
         self.horizon: int | None = None
         """From when on there may be events that were not read, on our clock."""
         self.reschedule()
-
-    def dump(self) -> list[dict[str, Any]]:
-        """Return what has to outlive a restart."""
-        return [each.dump() for each in self.records.values() if each.has_history]
 
     def reschedule(self) -> None:
         """Apply the event rules afresh, after a change of events, clocks or categories."""

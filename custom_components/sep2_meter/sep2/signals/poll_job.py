@@ -4,6 +4,7 @@ import logging
 import math
 from dataclasses import dataclass
 
+from ..backoff import Backoff
 from ..errors import LinkError, RefusedError, Sep2Error, StrainError
 from .schedule import Schedule
 
@@ -15,12 +16,14 @@ _GRACE = 300
 _CHECK_AHEAD = 60
 # A check reads every event, so with many it covers all that start within ten minutes (10.5.3.6).
 _MANY_EVENTS, _COVERED_WITH_MANY = 100, 600
-_FIRST_RETRY = 15  # 9.2.3
-_LONGEST_PAUSE = 3600
+_WHILE_AWAY = Backoff.doubling(15, 45)  # 9.2.3
+_WHILE_FAILING = Backoff.doubling(15, _GRACE)
+_WHILE_REFUSED = Backoff((_VERIFIED,))
+_AS_ASKED = Backoff((0,))
 
 
 @dataclass(slots=True, eq=False)
-class Job:
+class PollJob:
     """Something that is polled."""
 
     name: str
@@ -28,16 +31,16 @@ class Job:
     succeeded: float | None = None
     good_until: float = 0
     error: str | None = None
-    _wait: float = 0
+    _failures: int = 0
     _not_before: float = 0
 
     def done(self, now: float, every: float) -> None:
         """Note a success."""
         self.due, self.succeeded = now + every, now
         self.good_until = now + max(every, _VERIFIED) + _GRACE
-        self.error, self._wait = None, 0
+        self.error, self._failures = None, 0
 
-    def mind(self, schedule: Schedule) -> None:
+    def plan_checks(self, schedule: Schedule) -> None:
         """Check again just before the next event starts, and trust no start without that."""
         if self.succeeded is None or self.error:
             return
@@ -57,12 +60,10 @@ class Job:
         away = isinstance(error, LinkError) and not isinstance(error, RefusedError)
         if not away and str(error) != self.error:
             _LOGGER.warning("The server's %s can't be used: %s", self.name, error)
-        brief = away and not isinstance(error, StrainError)
-        self._wait = min(max(2 * self._wait, _FIRST_RETRY), 45 if brief else _GRACE)
+        backoff = _WHILE_AWAY if away and not isinstance(error, StrainError) else _WHILE_FAILING
         if isinstance(error, RefusedError):
-            # A refusal counts against the whole connection, power included.
-            self._wait = _VERIFIED
-        asked = (error.retry_after or 0) if isinstance(error, StrainError) else 0
-        self._not_before = now + min(asked, _LONGEST_PAUSE)
-        self.due = max(now + self._wait, self._not_before)
+            backoff = _WHILE_REFUSED
+        self._failures += 1
+        self._not_before = now + _AS_ASKED.pause(1, error)
+        self.due = now + backoff.pause(self._failures, error)
         self.error = str(error)

@@ -11,7 +11,7 @@ from itertools import pairwise
 from ..channels import Direction
 from .blocks import BlockRegisters
 from .clock import as_datetime
-from .event_log import Ledger
+from .event_log import EventLog
 from .schedule import Event
 
 type Registers = Mapping[tuple[Direction, int], BlockRegisters]
@@ -59,14 +59,14 @@ class Tariff:
 
 
 def lay_out(
-    ledger: Ledger, direction: Direction, registers: Registers, now: int, *, flip: bool = False
+    log: EventLog, direction: Direction, registers: Registers, now: int, *, flip: bool = False
 ) -> tuple[Price, ...]:
     """Lay out the prices of one direction from now on.
 
     With `flip`, a price on a reverse flow is what the home earns, and not a charge.
     """
     prices = []
-    for start, end, events in _stretches(ledger, direction, now):
+    for start, end, events in _stretches(log, direction, now):
         offers = [
             _price(parts, direction, registers, start, end, flip) for parts in _alternatives(events)
         ]
@@ -92,10 +92,10 @@ def tariff(laid_out: tuple[Price, ...], now: int) -> Tariff:
 
 
 def _stretches(
-    ledger: Ledger, direction: Direction, now: int
+    log: EventLog, direction: Direction, now: int
 ) -> Iterator[tuple[int, int, list[Event]]]:
     """Yield each stretch for which every interval in force is known, with those intervals."""
-    schedule = ledger.schedule
+    schedule = log.schedule
     lanes = [lane for lane in schedule.slots if lane.startswith(f"{direction}/")]
     slots = [slot for lane in lanes for slot in schedule.slots[lane]]
     voids = [slot for lane in lanes for slot in schedule.voids[lane]]
@@ -107,7 +107,7 @@ def _stretches(
             in_force[edge].append(slot.event)
     tied = {edge for slot in voids for edge in edges[index[slot.start] : index[slot.end]]}
     for start, edge in pairwise(edges):
-        end = edge if ledger.horizon is None else min(edge, ledger.horizon)
+        end = edge if log.horizon is None else min(edge, log.horizon)
         events = in_force[start]
         known = start not in tied and all(each.terms["blocks"] is not None for each in events)
         if events and known and max(start, now) < end:

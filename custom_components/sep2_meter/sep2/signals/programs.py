@@ -9,7 +9,7 @@ from ..connection import Connection
 from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..xml import Node
 from . import resources
-from .assignments import DEFAULT_POLL_RATE, PROGRAM_ELEMENTS, FunctionSet, Source, poll_rate
+from .assignments import DEFAULT_POLL_RATE, PROGRAM_ELEMENTS, FunctionSet, ProgramList, poll_rate
 from .clock import Clock
 from .event_lists import Bookmark, EventList, Excerpt
 from .records import Context, Record
@@ -37,7 +37,7 @@ def is_confined(error: Sep2Error) -> bool:
 
 
 @dataclass
-class Listing:
+class PollResult:
     """What one poll of a function set found."""
 
     programs: list[tuple[Node, Program]] = field(default_factory=list)
@@ -91,10 +91,10 @@ class Listing:
 
 
 async def get_programs(
-    connection: Connection, function_set: FunctionSet, sources: Iterable[Source]
-) -> Listing:
+    connection: Connection, function_set: FunctionSet, sources: Iterable[ProgramList]
+) -> PollResult:
     """GET the programs of a function set, by primacy."""
-    listing, rates = Listing(), []
+    result, rates = PollResult(), []
     for source in sources:
         try:
             page = await connection.get_all(source.href, PROGRAM_ELEMENTS[function_set])
@@ -104,12 +104,12 @@ async def get_programs(
             raise
         rates.append(poll_rate(page.node, source.poll_rate))
         for node in page.items:
-            listing.programs.append((node, Program.parse(node, source.href, source.clock)))
-    if len(listing.programs) > _MOST_PROGRAMS:
+            result.programs.append((node, Program.parse(node, source.href, source.clock)))
+    if len(result.programs) > _MOST_PROGRAMS:
         raise ProtocolError(f"the server has more than {_MOST_PROGRAMS} programs of one kind")
-    listing.programs.sort(key=lambda each: each[1].primacy)
-    listing.poll_rate = min(rates, default=DEFAULT_POLL_RATE)
-    return listing
+    result.programs.sort(key=lambda each: each[1].primacy)
+    result.poll_rate = min(rates, default=DEFAULT_POLL_RATE)
+    return result
 
 
 class EventReader:
@@ -120,30 +120,30 @@ class EventReader:
         self._item, self._read = _EVENTS[function_set]
         self._marks: defaultdict[str, Bookmark] = defaultdict(Bookmark)
 
-    async def read(self, sources: tuple[Source, ...], now: int) -> Listing:
+    async def read(self, sources: tuple[ProgramList, ...], now: int) -> PollResult:
         """GET the programs, with their events and default controls."""
-        listing = await get_programs(self._connection, self._function_set, sources)
-        for node, program in listing.programs:
+        result = await get_programs(self._connection, self._function_set, sources)
+        for node, program in result.programs:
             try:
-                await self.add_events(listing, node, program, now)
+                await self.add_events(result, node, program, now)
             except Sep2Error as err:
                 # Any program may overrule another's events, but not another's messages.
                 if self._function_set is not FunctionSet.MESSAGING or not is_confined(err):
                     raise
-                listing.unread.add(program.key)
-                if len(listing.unread) == len(listing.programs):
+                result.unread.add(program.key)
+                if len(result.unread) == len(result.programs):
                     raise
-                listing.problems.append(f"a program can't be read: {err}")
+                result.problems.append(f"a program can't be read: {err}")
             if href := node.link("DefaultDERControlLink"):
                 try:
                     default = await self._connection.get(href, "DefaultDERControl")
                 except NotFoundError:
                     continue
-                listing.add([default], program, resources.read_default_der_control)
-        return listing
+                result.add([default], program, resources.read_default_der_control)
+        return result
 
     async def add_events(
-        self, listing: Listing, parent: Node, program: Program, now: int
+        self, result: PollResult, parent: Node, program: Program, now: int
     ) -> list[tuple[Node, Record]]:
         """GET the events that a resource links to."""
         whole, active = (parent.child(f"{each}{self._item}ListLink") for each in ("", "Active"))
@@ -159,8 +159,8 @@ class EventReader:
                     raise
         if found is None:
             return []
-        listing.note(found)
-        return listing.add(found.items, program, self._read)
+        result.note(found)
+        return result.add(found.items, program, self._read)
 
     async def get_list(self, link: Node, program: Program, now: int, search: int) -> Excerpt | None:
         """GET a list of events as far as the horizon, which is returned on our clock."""

@@ -1,12 +1,10 @@
 """An event with what has been done about it, and what one server's events share."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
 
 from .clock import Clock
-from .responses import Dialect, Outbox, Reply, Status
-from .schedule import Ending, Event, Period
+from .responses import Dialect, Outbox, ResponseRequest, Status
+from .schedule import Ending, Event
 
 
 @dataclass(slots=True)
@@ -14,7 +12,7 @@ class Record:
     """An event, with what the user and we have done about it."""
 
     event: Event
-    reply: Reply
+    reply: ResponseRequest
     source: str = ""
     """The program list that it came through."""
     unsupported: list[str] = field(default_factory=list)
@@ -64,34 +62,10 @@ class Record:
         ours = self.choices or self.announced or self.acknowledged
         return bool(self.reply.href or event.fixed or event.ending or randomised or ours)
 
-    def dump(self) -> dict[str, Any]:
-        """Return it fit for JSON. What is frozen is not copied, as a server may list thousands."""
-        return _fields_of(self) | {
-            "event": _fields_of(self.event) | {"fixed": self.event.fixed and [*self.event.fixed]},
-            "reply": _fields_of(self.reply),
-            "choices": [*self.choices],
-            "running": {**self.running},
-        }
-
-    @classmethod
-    def restore(cls, stored: Mapping[str, Any]) -> Self:
-        """Undo `dump` and a trip through JSON."""
-        event = stored["event"]
-        typed = {
-            "lanes": tuple(event["lanes"]),
-            "ending": event["ending"] and Ending(event["ending"]),
-            "fixed": event["fixed"] and Period(*event["fixed"]),
-        }
-        return cls(**{**stored, "event": Event(**event | typed), "reply": Reply(**stored["reply"])})
-
-
-def _fields_of(item: Record | Event | Reply) -> dict[str, Any]:
-    return {name: getattr(item, name) for name in item.__slots__}
-
 
 @dataclass(slots=True)
 class Context:
-    """What the ledgers of one server share."""
+    """What the event logs of one server share."""
 
     seed: str
     acting: bool = False

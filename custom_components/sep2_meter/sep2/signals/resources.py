@@ -11,7 +11,7 @@ from ..errors import ProtocolError
 from ..xml import Node
 from . import modes
 from .records import Record
-from .responses import Reply
+from .responses import ResponseRequest
 from .schedule import Ending, Event
 
 DEVICE_CATEGORIES = (
@@ -210,19 +210,21 @@ def read_time_tariff_interval(node: Node, program: Program) -> Record:
     return with_terms(record, (), lambda: {"tier": bounded(node, "touTier", 0, 255) or None})
 
 
-def _reply(node: Node, element: str, place: str) -> Reply:
+def _reply(node: Node, element: str, place: str) -> ResponseRequest:
     """An event that can't be answered still holds. With no usable mRID, its `place` names it."""
     mrid = (node.text("mRID") or "").upper()
     if not _MRID.fullmatch(mrid):
         subject = hashlib.sha256(f"{place}/{mrid}".encode()).hexdigest()[:32].upper()
         problem = f"mRID is not up to 32 hex digits: {mrid[:40]!r}"
-        return Reply(subject, element, problem=problem, anonymous=True)
+        return ResponseRequest(subject, element, problem=problem, anonymous=True)
     # hexBinary comes in whole bytes.
     subject = "0" * (len(mrid) % 2) + mrid
     wanted = node.attr("responseRequired") or "0"
     if not re.fullmatch(r"[0-9A-Fa-f]{1,2}", wanted):
-        return Reply(subject, element, problem=f"responseRequired is not a byte: {wanted[:40]!r}")
-    return Reply(subject, element, node.attr("replyTo"), int(wanted, 16))
+        return ResponseRequest(
+            subject, element, problem=f"responseRequired is not a byte: {wanted[:40]!r}"
+        )
+    return ResponseRequest(subject, element, node.attr("replyTo"), int(wanted, 16))
 
 
 def _categories(node: Node) -> int | None:

@@ -8,13 +8,13 @@ from enum import IntEnum
 
 import xmltodict
 
+from ..backoff import Backoff
 from ..xml import NAMESPACE
 from .modes import mode_bits
 
 _LOGGER = logging.getLogger(__name__)
 
-_FIRST_RETRY = 30
-_LAST_RETRY = 3600
+_RETRIES = Backoff.doubling(30, 3600)
 _GIVE_UP = 7 * 86400
 _MAX_WAITING = 2000
 # Responses that can wait go out in portions, once the first two portions are used up.
@@ -57,7 +57,7 @@ _BEFORE_2023 = {Status.RESUMED: Status.STARTED, Status.NOT_SUPPORTED: Status.NOT
 
 
 @dataclass(frozen=True, slots=True)
-class Reply:
+class ResponseRequest:
     """How an event wants to be answered."""
 
     subject: str
@@ -134,6 +134,7 @@ class Outbox:
     def __init__(self, waiting: Iterable[Response] = ()) -> None:
         self._waiting = OrderedDict((id(each), each) for each in waiting)
         self._retries: dict[str, tuple[int, float]] = {}
+        """For each event, how often its responses have failed, and when to try next."""
         self._paced = 0.0
         self._rejected: set[tuple[str, int]] = set()
 
@@ -190,9 +191,8 @@ class Outbox:
         if now - response.queued > _GIVE_UP:
             self._abandon(response)
             return
-        wait = self._retries.get(response.subject, (0, 0))[0]
-        wait = min(max(2 * wait, _FIRST_RETRY), _LAST_RETRY)
-        self._retries[response.subject] = (wait, now + wait)
+        failures = self._retries.get(response.subject, (0, 0))[0] + 1
+        self._retries[response.subject] = (failures, now + _RETRIES.pause(failures))
 
     def hurry(self) -> None:
         """Let every response that has failed be tried now."""

@@ -8,7 +8,7 @@ from typing import Any
 from ..channels import Direction
 from .clock import as_datetime
 from .controls import Setting
-from .event_log import Ledger
+from .event_log import EventLog
 from .modes import Control
 from .prices import Tariff
 from .resources import LOAD
@@ -59,11 +59,11 @@ class State:
     messages: tuple[Message, ...] | None = None
 
 
-def demand_response(ledger: Ledger, now: int) -> DemandResponse | None:
+def demand_response(log: EventLog, now: int) -> DemandResponse | None:
     """List the demand response events."""
     current, events = None, []
-    for slot in ledger.schedule.slots.get(LOAD, ()):
-        record = ledger.records[slot.event.key]
+    for slot in log.schedule.slots.get(LOAD, ()):
+        record = log.records[slot.event.key]
         if record.unreadable and slot.start <= now:
             if now < slot.end:
                 return None
@@ -83,7 +83,7 @@ def demand_response(ledger: Ledger, now: int) -> DemandResponse | None:
     return DemandResponse(current, tuple(events))
 
 
-def messages(ledger: Ledger, now: int) -> tuple[Message, ...]:
+def messages(log: EventLog, now: int) -> tuple[Message, ...]:
     """List the messages to show, the oldest first."""
     return tuple(
         Message(
@@ -95,6 +95,6 @@ def messages(ledger: Ledger, now: int) -> tuple[Message, ...]:
             acknowledged=record.acknowledged,
             needs_acknowledgement=record.needs_acknowledgement,
         )
-        for key, record in sorted(ledger.records.items(), key=lambda each: each[1].event.start)
-        if not record.unreadable and (slot := ledger.schedule.at(key, now))
+        for key, record in sorted(log.records.items(), key=lambda each: each[1].event.start)
+        if not record.unreadable and (slot := log.schedule.at(key, now))
     )

@@ -9,10 +9,10 @@ from ..channels import Direction
 from ..connection import Connection
 from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..xml import Node
-from .assignments import DEFAULT_POLL_RATE, FunctionSet, Source, poll_rate
-from .components import Choice, Component, Components
+from .assignments import DEFAULT_POLL_RATE, FunctionSet, ProgramList, poll_rate
+from .components import Component, Components, TariffChoice
 from .event_lists import Excerpt
-from .programs import LONG_SEARCH, EventReader, Listing, get_programs, is_confined
+from .programs import LONG_SEARCH, EventReader, PollResult, get_programs, is_confined
 from .records import Context, Record
 from .resources import FOR_EVER, bounded, own_or_csip_aus, read_time_tariff_interval, scaled
 
@@ -44,12 +44,12 @@ class _Combined(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Catalogue:
+class _TariffList:
     """The tariffs and their components, which have a poll rate of their own."""
 
-    sources: tuple[Source, ...]
-    listing: Listing
-    choice: Choice
+    sources: tuple[ProgramList, ...]
+    result: PollResult
+    choice: TariffChoice
     expires: int
     sought: set[str | None] = field(default_factory=set)
 
@@ -65,7 +65,7 @@ class Tariffs:
         self._connection, self._context = connection, context
         self._components = Components(connection, context)
         self._events = EventReader(connection, context, FunctionSet.PRICING)
-        self._catalogue: _Catalogue | None = None
+        self._tariffs: _TariffList | None = None
         self._combined: dict[str, _Combined] = {}
         self._steps: dict[tuple[str, int, str], _Steps] = {}
         self._parts: dict[Direction, set[str]] = {}
@@ -75,38 +75,38 @@ class Tariffs:
 
     def hurry(self) -> None:
         """Make the next poll read everything."""
-        self._catalogue = None
+        self._tariffs = None
         self._combined.clear()
 
-    async def read(self, sources: tuple[Source, ...], now: int) -> Listing:
+    async def read(self, sources: tuple[ProgramList, ...], now: int) -> PollResult:
         """GET the intervals of the home's tariffs. It raises if no direction can be priced."""
-        kept, self._catalogue = self._catalogue, None
+        kept, self._tariffs = self._tariffs, None
         if kept and kept.sources == sources and now < kept.expires:
-            catalogue, recent = kept, {}
+            tariffs, recent = kept, {}
         else:
             programs = await get_programs(self._connection, FunctionSet.PRICING, sources)
             choice = await self._components.choose(programs, now)
             expires = min(now + programs.poll_rate, programs.expires or FOR_EVER)
-            catalogue, recent = _Catalogue(sources, programs, choice, expires), self._combined
-        listing = replace(catalogue.listing, records=[], stale=set(), unknown=set())
-        listing.problems = [*listing.problems]
-        listing.expire_at(catalogue.expires)
-        self._combined = await self._get_combined(catalogue.choice, recent, listing, now)
-        if strangers := self._strangers(catalogue.choice) - catalogue.sought:
-            catalogue.choice = await self._components.choose(listing, now)
-            catalogue.sought |= strangers
-        choice = catalogue.choice
-        found, failures = await self._get_intervals(choice, listing, now)
-        self._judge(choice, failures, listing)
-        await self._add_prices(found, listing, now)
+            tariffs, recent = _TariffList(sources, programs, choice, expires), self._combined
+        result = replace(tariffs.result, records=[], stale=set(), unknown=set())
+        result.problems = [*result.problems]
+        result.expire_at(tariffs.expires)
+        self._combined = await self._get_combined(tariffs.choice, recent, result, now)
+        if unknown := self._unknown_components(tariffs.choice) - tariffs.sought:
+            tariffs.choice = await self._components.choose(result, now)
+            tariffs.sought |= unknown
+        choice = tariffs.choice
+        found, failures = await self._get_intervals(choice, result, now)
+        self._mark_failures(choice, failures, result)
+        await self._add_prices(found, result, now)
         # Only a combined list tells of a new component, so only then can the tariffs rest.
         covered = all(each.tariff in self._combined for each in choice.components)
         if self._combined and covered and not failures:
-            self._catalogue = catalogue
-        return listing
+            self._tariffs = tariffs
+        return result
 
     async def _get_combined(
-        self, choice: Choice, recent: dict[str, _Combined], listing: Listing, now: int
+        self, choice: TariffChoice, recent: dict[str, _Combined], result: PollResult, now: int
     ) -> dict[str, _Combined]:
         """GET each tariff's combined list. Without it, each component's own list is read."""
         found = {}
@@ -120,23 +120,23 @@ class Tariffs:
                 except Sep2Error as err:
                     if not is_confined(err):
                         raise
-                    listing.problems.append(f"a tariff's combined list can't be read: {err}")
+                    result.problems.append(f"a tariff's combined list can't be read: {err}")
                     continue
-                rate = poll_rate(excerpt.node, listing.poll_rate) if excerpt else 0
+                rate = poll_rate(excerpt.node, result.poll_rate) if excerpt else 0
                 known = excerpt and _Combined(excerpt, now + min(rate, DEFAULT_POLL_RATE))
             if each.combined_list and known:
                 found[tariff] = known
-                listing.note(known.excerpt)
-                listing.expire_at(known.expires)
+                result.note(known.excerpt)
+                result.expire_at(known.expires)
         return found
 
-    def _strangers(self, choice: Choice) -> set[str | None]:
+    def _unknown_components(self, choice: TariffChoice) -> set[str | None]:
         """The components that the combined lists name, and that we have not heard of."""
         named = {_owner(node) for each in self._combined.values() for node in each.excerpt.items}
         return named - {each.node.href for each in choice.components}
 
     async def _get_intervals(
-        self, choice: Choice, listing: Listing, now: int
+        self, choice: TariffChoice, result: PollResult, now: int
     ) -> tuple[list[_Interval], list[_Missing]]:
         failures = [(each.tariff, each.direction, each.error) for each in choice.failures]
         owned: defaultdict[str | None, list[Node]] = defaultdict(list)
@@ -144,47 +144,49 @@ class Tariffs:
             for node in combined.excerpt.items:
                 owned[_owner(node)].append(node)
         # An interval that belongs to no known component may be a part of any price.
-        trusted = not self._strangers(choice)
+        trusted = not self._unknown_components(choice)
         found: list[_Interval] = []
         for each in choice.components:
             events = []
             if trusted and each.tariff in self._combined:
-                events = listing.add(owned[each.node.href], each.program, read_time_tariff_interval)
+                events = result.add(owned[each.node.href], each.program, read_time_tariff_interval)
             elif each.directions and each.is_near(now):
                 try:
-                    events = await self._events.add_events(listing, each.node, each.program, now)
+                    events = await self._events.add_events(result, each.node, each.program, now)
                 except Sep2Error as err:
                     if not is_confined(err):
                         raise
-                    listing.problems.append(f"a rate component can't be read: {err}")
+                    result.problems.append(f"a rate component can't be read: {err}")
                     failures += [(each.program.key, way, err) for way in each.directions]
             elif each.directions and each.span.start > now:
-                listing.end_at(each.span.start)
+                result.end_at(each.span.start)
             found += [(each, node, record) for node, record in events]
         return found, failures
 
-    def _judge(self, choice: Choice, failures: list[_Missing], listing: Listing) -> None:
+    def _mark_failures(
+        self, choice: TariffChoice, failures: list[_Missing], result: PollResult
+    ) -> None:
         """Say which directions the failures leave stale, and which unknown."""
         for part, way, error in failures:
-            listing.stale.add(way)
+            result.stale.add(way)
             if part not in self._parts.get(way, ()):
-                listing.unknown.add(way)
+                result.unknown.add(way)
             if not isinstance(error, RefusedError | NotFoundError):
-                listing.come_back(_RETRY_AFTER)
+                result.come_back(_RETRY_AFTER)
         currencies = {way: each.currency for each in choice.components for way in each.directions}
-        if failures and not currencies.keys() - listing.stale and not self._loses_a_price(listing):
+        if failures and not currencies.keys() - result.stale and not self._loses_a_price(result):
             raise failures[0][2]
-        for way in {*self._parts, *currencies} - (listing.stale - listing.unknown):
-            own = [] if way in listing.stale else choice.components
+        for way in {*self._parts, *currencies} - (result.stale - result.unknown):
+            own = [] if way in result.stale else choice.components
             parts = ((each.tariff, each.program.key) for each in own if way in each.directions)
             self._parts[way] = {key for keys in parts for key in keys}
         self.currencies = currencies
 
-    def _loses_a_price(self, listing: Listing) -> bool:
-        """Whether the board has to hear that a price which it shows no longer holds."""
-        return any(self._parts.get(way) for way in listing.unknown)
+    def _loses_a_price(self, result: PollResult) -> bool:
+        """Whether the tracker has to hear that a price which it shows no longer holds."""
+        return any(self._parts.get(way) for way in result.unknown)
 
-    async def _add_prices(self, found: list[_Interval], listing: Listing, now: int) -> None:
+    async def _add_prices(self, found: list[_Interval], result: PollResult, now: int) -> None:
         portion = max(len(found) // _PORTIONS, _SMALLEST_PORTION)
         pause = _LONG_PAUSE if portion > _SMALLEST_PORTION else _PAUSE
         # The present price is shown only when the first portion is in.
@@ -202,17 +204,17 @@ class Tariffs:
                 soon = event.start <= their_now + _SOON
                 if soon or (allowance and (not known or now - known.read_at > _LATER_AGE)):
                     allowance -= not soon
-                    known = self._steps[key] = await self._get_steps(href, listing, known, now)
+                    known = self._steps[key] = await self._get_steps(href, result, known, now)
                 if known:
                     wanted[key], steps = known, known.steps
                 else:
                     steps = None
-                    listing.come_back(pause)
+                    result.come_back(pause)
             _price(record, component, steps)
         self._steps = wanted
 
     async def _get_steps(
-        self, href: str, listing: Listing, known: _Steps | None, now: int
+        self, href: str, result: PollResult, known: _Steps | None, now: int
     ) -> _Steps:
         try:
             nodes = await self._connection.get_list(href, "ConsumptionTariffInterval")
@@ -220,9 +222,9 @@ class Tariffs:
         except Sep2Error as err:
             if not is_confined(err):
                 raise
-            listing.problems.append(f"a price can't be read: {err}")
-            listing.come_back(_RETRY_AFTER)
-            if known and now - known.read_at < listing.poll_rate + _GRACE:
+            result.problems.append(f"a price can't be read: {err}")
+            result.come_back(_RETRY_AFTER)
+            if known and now - known.read_at < result.poll_rate + _GRACE:
                 return known
             steps = []
         return _Steps(now, steps)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from ..channels import Direction
@@ -11,15 +11,16 @@ from . import controls, prices, state
 from .assignments import FunctionSet
 from .blocks import BlockRegisters
 from .clock import Clock
-from .event_log import Ledger
+from .event_log import EventLog
 from .modes import CONTROLS, CSIP_AUS_MODES, Control
-from .poll_job import Job
-from .programs import Listing
+from .poll_job import PollJob
+from .programs import PollResult
 from .records import Context, Record
 from .resources import DEVICE_CATEGORIES
-from .responses import Dialect, Outbox, Response
+from .responses import Dialect, Outbox
 from .schedule import Event
 from .state import Message, State
+from .stored import Memory, dump, load
 
 _NAMES = {
     FunctionSet.DER: "DER controls",
@@ -39,7 +40,7 @@ class MandatoryEventError(Sep2Error):
     """Leaving this event may be penalised, so it has to be confirmed (10.3.3.3.3)."""
 
 
-class Board:
+class Tracker:
     """The events of the four function sets. Times are passed in, as seconds since 1970."""
 
     def __init__(
@@ -57,47 +58,40 @@ class Board:
         say that events are carried out. With no `categories`, the server's for us apply, or all.
         `flip_export` is for a server whose price on a reverse flow is a payment, not a charge.
         """
-        stored = stored or {}
+        memory = load(stored or {})
         self._flip_export = flip_export
         self._priced_until = dict.fromkeys(_WAYS, 0.0)
         self._prices: dict[Direction, tuple[object, tuple[prices.Price, ...]]] = {}
         self._chosen = sum(1 << DEVICE_CATEGORIES.index(name) for name in set(categories)) or None
-        outbox = Outbox(Response(**each) for each in stored.get("responses", ()))
-        self.context = Context(seed, acting, self._chosen, outbox=outbox)
-        self._ledgers = {
-            each: Ledger(
-                self.context,
-                stored.get("events", {}).get(each, ()),
-                void_ties=each is FunctionSet.PRICING,  # 10.5.3.3
-            )
+        self.context = Context(seed, acting, self._chosen, outbox=Outbox(memory.responses))
+        self._logs = {
+            # 10.5.3.3: prices of equal rank leave a gap.
+            each: EventLog(self.context, memory.events.get(each, ()), void_ties=each == "pricing")
             for each in FunctionSet
         }
-        self.jobs = {each: Job(_NAMES[each]) for each in FunctionSet}
-        self.blocks_job = Job("consumption blocks")
+        self.jobs = {each: PollJob(_NAMES[each]) for each in FunctionSet}
+        self.blocks_job = PollJob("consumption blocks")
         self._registers: dict[tuple[Direction, int], BlockRegisters] = {}
-        self.offered: set[str] = set(stored.get("offered", ()))
+        self.offered: set[str] = set(memory.offered)
         """What the server has ever had: `pricing`, `price_import`, `price_export`,
         `price_tier`, `demand_response`, `messaging`, and each `Control`."""
-        self.currencies: dict[str, str | None] = dict(stored.get("currencies", {}))
+        self.currencies: dict[str, str | None] = dict(memory.currencies)
         """By direction. None where the tariff names none."""
 
     def dump(self) -> dict[str, Any]:
         """Return what has to outlive a restart, fit for JSON."""
-        return {
-            "offered": sorted(self.offered),
-            "currencies": dict(self.currencies),
-            "events": {str(name): ledger.dump() for name, ledger in self._ledgers.items()},
-            "responses": [asdict(each) for each in self.context.outbox.waiting],
+        events = {
+            name.value: [each for each in log.records.values() if each.has_history]
+            for name, log in self._logs.items()
         }
+        return dump(Memory(self.offered, self.currencies, events, self.context.outbox.waiting))
 
     def advance(self, now: float) -> State:
         """Queue the responses that have fallen due, and return what the signals say."""
         second = math.floor(now)
-        live = {
-            name: self._ledgers[name] for name, job in self.jobs.items() if now < job.good_until
-        }
-        for ledger in live.values():
-            ledger.advance(second)
+        live = {name: self._logs[name] for name, job in self.jobs.items() if now < job.good_until}
+        for log in live.values():
+            log.advance(second)
         registers = self._registers if now < self.blocks_job.good_until else {}
         rates, load = live.get(FunctionSet.PRICING), live.get(FunctionSet.DEMAND_RESPONSE)
         der, texts = live.get(FunctionSet.DER), live.get(FunctionSet.MESSAGING)
@@ -112,22 +106,20 @@ class Board:
         """Return the present and coming values of each offered control; None if too old."""
         if now >= self.jobs[FunctionSet.DER].good_until:
             return None
-        ledger, second = self._ledgers[FunctionSet.DER], math.floor(now)
+        log, second = self._logs[FunctionSet.DER], math.floor(now)
         offered = (each for each in Control if each in self.offered)
-        return {each: controls.limits(ledger, each, second) for each in offered}
+        return {each: controls.limits(log, each, second) for each in offered}
 
     def next_change(self, now: float) -> float | None:
         """Return when `advance` next has something new, unless a poll brings it sooner."""
         times = [job.good_until for job in (*self.jobs.values(), self.blocks_job)]
         times += self._priced_until.values()
-        times += [
-            each.schedule.next_change(math.floor(now)) or 0 for each in self._ledgers.values()
-        ]
+        times += [each.schedule.next_change(math.floor(now)) or 0 for each in self._logs.values()]
         return min((each for each in times if each > now), default=None)
 
     def announce(self, message: Message) -> bool:
         """Return True the first time that it is asked of a message."""
-        record = self._ledgers[FunctionSet.MESSAGING].records[message.id]
+        record = self._logs[FunctionSet.MESSAGING].records[message.id]
         first, record.announced = not record.announced, True
         return first
 
@@ -137,29 +129,29 @@ class Board:
         mandatory = record.unreadable or record.event.terms["mandatory"]
         if mandatory and not (confirmed or record.opted_out):
             raise MandatoryEventError("the event is mandatory")
-        self._ledgers[FunctionSet.DEMAND_RESPONSE].choose(record, opt_out=True, now=math.floor(now))
+        self._logs[FunctionSet.DEMAND_RESPONSE].choose(record, opt_out=True, now=math.floor(now))
 
     def opt_in(self, event_id: str | None, now: float) -> None:
         """Rejoin a demand response event: by default the first that was left."""
         records = self._open(FunctionSet.DEMAND_RESPONSE, event_id, now)
         record = _first(each for each in records if event_id or each.opted_out)
-        ledger = self._ledgers[FunctionSet.DEMAND_RESPONSE]
-        ledger.choose(record, opt_out=False, now=math.floor(now))
+        log = self._logs[FunctionSet.DEMAND_RESPONSE]
+        log.choose(record, opt_out=False, now=math.floor(now))
 
     def acknowledge(self, event_id: str | None, now: float) -> None:
         """Say that the user has seen an event of any kind: by default, the messages on show."""
         second = math.floor(now)
-        shown = {each.id for each in state.messages(self._ledgers[FunctionSet.MESSAGING], second)}
+        shown = {each.id for each in state.messages(self._logs[FunctionSet.MESSAGING], second)}
         found = [
-            (self._ledgers[name], record)
+            (self._logs[name], record)
             for name in (FunctionSet if event_id else (FunctionSet.MESSAGING,))
             for record in self._open(name, event_id, now)
             if event_id or record.event.key in shown
         ]
         if not found:
             raise NoSuchEventError("there is nothing to acknowledge")
-        for ledger, record in found:
-            ledger.acknowledge(record, second)
+        for log, record in found:
+            log.acknowledge(record, second)
 
     @property
     def responses_waiting(self) -> int:
@@ -171,7 +163,7 @@ class Board:
         """Whether some price depends on the consumption block."""
         return any(
             len({price for *_, price in record.event.terms["blocks"] or ()}) > 1
-            for record in self._ledgers[FunctionSet.PRICING].records.values()
+            for record in self._logs[FunctionSet.PRICING].records.values()
         )
 
     def assign(self, categories: int | None, dialect: Dialect) -> None:
@@ -190,30 +182,30 @@ class Board:
             self._reschedule()
 
     def update(
-        self, function_set: FunctionSet, listing: Listing, sources: Collection[str], now: float
+        self, function_set: FunctionSet, result: PollResult, sources: Collection[str], now: float
     ) -> None:
         """Take in a poll."""
-        ledger, job = self._ledgers[function_set], self.jobs[function_set]
-        horizon = ledger.horizon = listing.horizon
+        log, job = self._logs[function_set], self.jobs[function_set]
+        horizon = log.horizon = result.horizon
 
         def unread(event: Event) -> bool:
             if horizon is not None and self.context.clock(event).ours(event.start) >= horizon:
                 return True
             ways = (lane.partition("/")[0] for lane in event.lanes)
-            return event.program in listing.unread or not listing.stale.isdisjoint(ways)
+            return event.program in result.unread or not result.stale.isdisjoint(ways)
 
-        ledger.update(listing.records, sources, math.floor(now), unread)
-        job.done(now, listing.poll_rate)
-        job.mind(ledger.schedule)
+        log.update(result.records, sources, math.floor(now), unread)
+        job.done(now, result.poll_rate)
+        job.plan_checks(log.schedule)
         if horizon is not None:
-            listing.expire_at(horizon)
+            result.expire_at(horizon)
             job.good_until = min(job.good_until, horizon)
-        if listing.again:
-            job.due = min(job.due, now + listing.again)
-        if listing.expires:
+        if result.again:
+            job.due = min(job.due, now + result.again)
+        if result.expires:
             # However long a poll takes, the server gets a rest before the next.
-            job.due = min(job.due, max(listing.expires, now + _REST))
-        events = [each.event for each in listing.records]
+            job.due = min(job.due, max(result.expires, now + _REST))
+        events = [each.event for each in result.records]
         if function_set is FunctionSet.DER:
             for event in (each for each in events if each.applies_to(self.context.categories)):
                 self.offered.update(str(CONTROLS[lane]) for lane in event.lanes)
@@ -221,15 +213,15 @@ class Board:
                     self.offered.add(Control.CONNECT.value)
             self._notice_csip_aus()
         elif function_set is FunctionSet.PRICING:
-            self._priced_until |= {way: job.good_until for way in _WAYS if way not in listing.stale}
-            self._priced_until |= dict.fromkeys(listing.unknown, 0)
+            self._priced_until |= {way: job.good_until for way in _WAYS if way not in result.stale}
+            self._priced_until |= dict.fromkeys(result.unknown, 0)
             if any(each.terms.get("tier") for each in events):
                 self.offered.add("price_tier")
             # A real-time price may be published only as the last one runs out.
-            last = max((end for _, end in ledger.schedule.periods.values()), default=0)
+            last = max((end for _, end in log.schedule.periods.values()), default=0)
             if last + 1 > now:
                 job.due = min(job.due, last + 1)
-        elif listing.programs:
+        elif result.programs:
             self.offered.add(str(function_set))
 
     def offer_prices(self, currencies: Mapping[Direction, str | None]) -> None:
@@ -254,11 +246,11 @@ class Board:
     def _tariff(self, way: Direction, registers: prices.Registers, now: float) -> prices.Tariff:
         if now >= self._priced_until[way]:
             return prices.Tariff()
-        ledger, second = self._ledgers[FunctionSet.PRICING], math.floor(now)
+        log, second = self._logs[FunctionSet.PRICING], math.floor(now)
         # Laying them out again at every change would grow with the square of their number.
-        basis = (ledger.schedule, bool(registers))
+        basis = (log.schedule, bool(registers))
         if way not in self._prices or self._prices[way][0] != basis:
-            found = prices.lay_out(ledger, way, registers, second, flip=self._flip_export)
+            found = prices.lay_out(log, way, registers, second, flip=self._flip_export)
             self._prices[way] = (basis, found)
         return prices.tariff(self._prices[way][1], second)
 
@@ -267,19 +259,19 @@ class Board:
             self.context.dialect = replace(self.context.dialect, csip_aus=True)
 
     def _reschedule(self) -> None:
-        for name, ledger in self._ledgers.items():
-            ledger.reschedule()
-            self.jobs[name].mind(ledger.schedule)
+        for name, log in self._logs.items():
+            log.reschedule()
+            self.jobs[name].plan_checks(log.schedule)
 
     def _open(self, name: FunctionSet, event_id: str | None, now: float) -> Iterator[Record]:
         """Yield the events that have time in force ahead of them, the soonest first."""
-        ledger = self._ledgers[name]
+        log = self._logs[name]
         # Until the first poll we don't know the server's clock, to date a response by.
         if self.jobs[name].succeeded is None:
             return
-        slots = (slot for lane in ledger.schedule.slots.values() for slot in lane)
+        slots = (slot for lane in log.schedule.slots.values() for slot in lane)
         for slot in sorted(slots, key=lambda slot: slot.start):
-            record = ledger.records[slot.event.key]
+            record = log.records[slot.event.key]
             if slot.end > now and (not event_id or record.reply.subject == event_id.upper()):
                 yield record
 
