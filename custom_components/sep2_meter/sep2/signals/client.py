@@ -12,7 +12,7 @@ from itertools import batched
 from typing import Any
 
 from ..channels import Direction, Quantity
-from ..errors import LinkError, NotFoundError, ProtocolError, Sep2Error
+from ..errors import LinkError, NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..function_sets import may_have_signals
 from ..meter import Meter
 from ..survey import Survey
@@ -25,7 +25,7 @@ from .assignments import (
     poll_rate,
 )
 from .poll_job import PollJob
-from .programs import EventReader, is_confined
+from .programs import EventReader
 from .resources import bounded, required
 from .responses import Response
 from .tariffs import Tariffs
@@ -88,7 +88,9 @@ class Client:
                     await work()
                 except Sep2Error as err:
                     job.failed(time.time(), err)
-                    if isinstance(err, LinkError) and not is_confined(err):
+                    if isinstance(err, LinkError) and not (
+                        isinstance(err, RefusedError) and err.status
+                    ):
                         return time.time() + _BREATHER
                 changed()
         if self.lacks_site and (asked := self._discovery.succeeded) and not self._discovery.error:

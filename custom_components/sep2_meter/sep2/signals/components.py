@@ -13,7 +13,7 @@ from ..xml import Node
 from .clock import Clock
 from .currencies import CURRENCIES
 from .event_lists import AHEAD, BEHIND, EventList
-from .programs import PollResult, is_confined
+from .programs import RESOURCE_ERRORS, PollResult
 from .records import Context
 from .resources import FOR_EVER, Program, bounded, own_or_csip_aus, required, scaled
 from .schedule import Period
@@ -113,9 +113,7 @@ class Components:
                 break
             try:
                 components = await self._read(profile, program, now)
-            except Sep2Error as err:
-                if not is_confined(err):
-                    raise
+            except RESOURCE_ERRORS as err:
                 result.problems.append(f"a tariff can't be read: {err}")
                 offers = self._offers.get(program.key, {(rank, way) for way in _BOTH_WAYS})
                 found.failures += [Failure(program.key, at, way, err) for at, way in offers]
@@ -173,7 +171,7 @@ class Components:
         try:
             return await self._get_components(profile, program, now)
         except RefusedError as err:
-            if is_confined(err) and program.key not in self._offers:
+            if err.status and program.key not in self._offers:
                 self._refusals[program.key] = (now + _REFUSAL_REST, err)
             raise
 
@@ -238,8 +236,8 @@ class Components:
             href = required(node.link("ReadingTypeLink"), "a RateComponent's ReadingTypeLink")
             if href not in read:
                 read[href] = _measure_of(await self._connection.get(href, "ReadingType"))
-        except Sep2Error as err:
-            if last and is_confined(err):
+        except RESOURCE_ERRORS:
+            if last:
                 return last.measure
             raise
         return read[href]
@@ -251,9 +249,7 @@ class Components:
         try:
             intervals = EventList(self._connection, link.href, "TimeTariffInterval")
             span = await intervals.span()
-        except Sep2Error as err:
-            if not is_confined(err):
-                raise
+        except RESOURCE_ERRORS:
             return _ALWAYS
         # A list that is empty now may be filled at any time.
         return Period(*map(self._clock(program).ours, span)) if span and span.end else _ALWAYS

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..channels import Direction
 from ..connection import Connection
-from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
+from ..errors import NotFoundError, ProtocolError, RefusedError
 from ..xml import Node
 from . import resources
 from .assignments import DEFAULT_POLL_RATE, PROGRAM_ELEMENTS, FunctionSet, ProgramList, poll_rate
@@ -27,13 +27,8 @@ _EVENTS: dict[FunctionSet, tuple[str, _Reader]] = {
     FunctionSet.MESSAGING: ("TextMessage", resources.read_text_message),
     FunctionSet.PRICING: ("TimeTariffInterval", resources.read_time_tariff_interval),
 }
-
-
-def is_confined(error: Sep2Error) -> bool:
-    """Whether an error is one resource's, and says nothing of the others."""
-    return isinstance(error, ProtocolError) or (
-        isinstance(error, RefusedError) and error.status is not None
-    )
+RESOURCE_ERRORS = (ProtocolError, RefusedError)
+"""Those that may be one resource's, and say nothing of the others."""
 
 
 @dataclass
@@ -126,9 +121,9 @@ class EventReader:
         for node, program in result.programs:
             try:
                 await self.add_events(result, node, program, now)
-            except Sep2Error as err:
+            except RESOURCE_ERRORS as err:
                 # Any program may overrule another's events, but not another's messages.
-                if self._function_set is not FunctionSet.MESSAGING or not is_confined(err):
+                if self._function_set is not FunctionSet.MESSAGING:
                     raise
                 result.unread.add(program.key)
                 if len(result.unread) == len(result.programs):

@@ -12,7 +12,7 @@ from ..xml import Node
 from .assignments import DEFAULT_POLL_RATE, FunctionSet, ProgramList, poll_rate
 from .components import Component, Components, TariffChoice
 from .event_lists import Excerpt
-from .programs import LONG_SEARCH, EventReader, PollResult, get_programs, is_confined
+from .programs import LONG_SEARCH, RESOURCE_ERRORS, EventReader, PollResult, get_programs
 from .records import Context, Record
 from .resources import FOR_EVER, bounded, own_or_csip_aus, read_time_tariff_interval, scaled
 
@@ -117,9 +117,7 @@ class Tariffs:
                     excerpt = await self._events.get_list(
                         each.combined_list, each.program, now, LONG_SEARCH
                     )
-                except Sep2Error as err:
-                    if not is_confined(err):
-                        raise
+                except RESOURCE_ERRORS as err:
                     result.problems.append(f"a tariff's combined list can't be read: {err}")
                     continue
                 rate = poll_rate(excerpt.node, result.poll_rate) if excerpt else 0
@@ -153,9 +151,7 @@ class Tariffs:
             elif each.directions and each.is_near(now):
                 try:
                     events = await self._events.add_events(result, each.node, each.program, now)
-                except Sep2Error as err:
-                    if not is_confined(err):
-                        raise
+                except RESOURCE_ERRORS as err:
                     result.problems.append(f"a rate component can't be read: {err}")
                     failures += [(each.program.key, way, err) for way in each.directions]
             elif each.directions and each.span.start > now:
@@ -219,9 +215,7 @@ class Tariffs:
         try:
             nodes = await self._connection.get_list(href, "ConsumptionTariffInterval")
             steps = [_step(each) for each in nodes]
-        except Sep2Error as err:
-            if not is_confined(err):
-                raise
+        except RESOURCE_ERRORS as err:
             result.problems.append(f"a price can't be read: {err}")
             result.come_back(_RETRY_AFTER)
             if known and now - known.read_at < result.poll_rate + _GRACE:
