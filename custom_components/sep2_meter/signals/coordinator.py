@@ -24,6 +24,7 @@ from homeassistant.util import dt as dt_util
 
 from ..connection.supervisor import Supervisor
 from ..const import DOMAIN, LOGGER
+from ..entry_changes import async_on_entry_change
 from ..sep2.function_sets import may_have_signals
 from ..storage import EntryStore
 from .notifications import Notifications
@@ -91,16 +92,27 @@ class SignalCoordinator(DataUpdateCoordinator["State"]):
         protocol = await async_import_module(hass, _PROTOCOL)
         texts = await async_get_translations(hass, hass.config.language, "common", [DOMAIN])
         self.texts.update({key.rpartition(".")[2]: text for key, text in texts.items()})
-        self.tracker = protocol.Tracker(
-            entry.entry_id,
-            stored,
-            acting=entry.options.get(CONF_ACT_ON_EVENTS, False),
-            categories=entry.options.get(CONF_DEVICE_CATEGORIES, ()),
-            flip_export=entry.options.get(CONF_FLIP_EXPORT_PRICE, False),
-        )
+        self.tracker = protocol.Tracker(entry.entry_id, stored, **self._options)
         self._client = protocol.Client(self._supervisor.meter, self.tracker)
         self.offered, self.currencies = self.tracker.offered, self.tracker.currencies
         self._saved, self.has_signals = self.tracker.dump(), True
+        async_on_entry_change(hass, entry, self._entry_changed)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        options = self.config_entry.options
+        return {
+            "acting": options.get(CONF_ACT_ON_EVENTS, False),
+            "categories": options.get(CONF_DEVICE_CATEGORIES, ()),
+            "flip_export": options.get(CONF_FLIP_EXPORT_PRICE, False),
+        }
+
+    @callback
+    def _entry_changed(self) -> None:
+        if self.tracker.configure(**self._options):
+            # Events for other kinds of device are taken in only by a poll.
+            self._hurry()
+            self._advance()
 
     async def async_run(self) -> None:
         """Poll until cancelled."""

@@ -59,11 +59,12 @@ class Tracker:
         `flip_export` is for a server whose price on a reverse flow is a payment, not a charge.
         """
         memory = load(stored or {})
-        self._flip_export = flip_export
+        self._flip_export = False
         self._priced_until = dict.fromkeys(_WAYS, 0.0)
         self._prices: dict[Direction, tuple[object, tuple[prices.Price, ...]]] = {}
-        self._chosen = sum(1 << DEVICE_CATEGORIES.index(name) for name in set(categories)) or None
-        self.context = Context(seed, acting, self._chosen, outbox=Outbox(memory.responses))
+        self._chosen: int | None = None
+        self._registered: int | None = None
+        self.context = Context(seed, outbox=Outbox(memory.responses))
         self._logs = {
             # 10.5.3.3: prices of equal rank leave a gap.
             each: EventLog(self.context, memory.events.get(each, ()), void_ties=each == "pricing")
@@ -77,6 +78,17 @@ class Tracker:
         `price_tier`, `demand_response`, `messaging`, and each `Control`."""
         self.currencies: dict[str, str | None] = dict(memory.currencies)
         """By direction. None where the tariff names none."""
+        self.configure(acting=acting, categories=categories, flip_export=flip_export)
+
+    def configure(self, *, acting: bool, categories: Collection[str], flip_export: bool) -> bool:
+        """Take the user's options, and return whether they have changed."""
+        chosen = sum(1 << DEVICE_CATEGORIES.index(name) for name in set(categories)) or None
+        if (acting, chosen, flip_export) == (self.context.acting, self._chosen, self._flip_export):
+            return False
+        self.context.acting, self._chosen, self._flip_export = acting, chosen, flip_export
+        self.context.categories = chosen or self._registered
+        self._reschedule()
+        return True
 
     def dump(self) -> dict[str, Any]:
         """Return what has to outlive a restart, fit for JSON."""
@@ -168,7 +180,7 @@ class Tracker:
 
     def assign(self, categories: int | None, dialect: Dialect) -> None:
         """Take in what the server says of us and of itself."""
-        self.context.dialect = dialect
+        self.context.dialect, self._registered = dialect, categories
         self._notice_csip_aus()
         if (categories := self._chosen or categories) != self.context.categories:
             self.context.categories = categories
