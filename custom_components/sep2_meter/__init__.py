@@ -8,7 +8,9 @@ from homeassistant.helpers.device_registry import DeviceEntry
 from homeassistant.helpers.service import async_get_config_entry
 from homeassistant.helpers.typing import ConfigType
 
-from . import control, history
+from . import history
+from .blueprints import async_install_blueprints
+from .blueprints.actions import async_setup_blueprint_actions
 from .connection.actions import async_setup_services
 from .connection.keystore import async_get_keystore
 from .connection.supervisor import Supervisor
@@ -46,7 +48,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
     async_setup_services(hass)
     async_setup_signal_services(hass, lambda entry_id: runtime(entry_id).signals)
-    await control.async_setup(hass)
+    await async_setup_blueprint_actions(hass)
     history.async_setup(hass, lambda entry_id: runtime(entry_id).history)
     return True
 
@@ -54,7 +56,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
     """Set a meter up without waiting for it: it may be away for weeks."""
     await deleted_meters.async_carry_on(hass, entry)
-    await control.async_install_blueprints(hass)
+    await async_install_blueprints(hass)
     keys = await async_get_keystore(hass)
     if entry.data[CONF_IDENTITY] not in keys.identities:
         raise ConfigEntryAuthFailed(translation_domain=DOMAIN, translation_key="key_missing")

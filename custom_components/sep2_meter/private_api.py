@@ -3,7 +3,7 @@
 | Feature    | The one file that touches the interface |
 | history    | `history/recorder`                      |
 | costs      | `history/dashboard`                     |
-| blueprints | `control/installer`                     |
+| blueprints | `blueprints/installer`                  |
 
 Each is imported with `async_import_module` inside `isolated`, never at the top of a file.
 """

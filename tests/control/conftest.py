@@ -11,7 +11,8 @@ from homeassistant.helpers.event import async_track_time_interval
 from homeassistant.setup import async_setup_component
 from homeassistant.util.yaml import save_yaml
 
-from custom_components.sep2_meter import control
+from custom_components.sep2_meter.blueprints import async_install_blueprints
+from custom_components.sep2_meter.blueprints.actions import async_setup_blueprint_actions
 from simulator import Home
 from simulator.controlled import add_devices
 
@@ -86,8 +87,8 @@ def expected_errors():
 async def rig(clock, hass, lag, caplog, expected_errors):
     home = Home(500, step=1)
     rig = Rig(hass, home, await add_devices(hass, home, lag))
-    await control.async_setup(hass)
-    await control.async_install_blueprints(hass)
+    await async_setup_blueprint_actions(hass)
+    await async_install_blueprints(hass)
     rig.read()
     stop = async_track_time_interval(hass, rig.read, timedelta(seconds=5))
     yield rig

@@ -9,9 +9,9 @@ from homeassistant.setup import async_setup_component
 from homeassistant.util.yaml import save_yaml
 from pytest_homeassistant_custom_component.common import async_mock_service
 
+from custom_components.sep2_meter.blueprints import installer
+from custom_components.sep2_meter.blueprints.installer import async_setup_blueprints
 from custom_components.sep2_meter.const import DOMAIN
-from custom_components.sep2_meter.control import installer
-from custom_components.sep2_meter.control.installer import async_setup_blueprints
 from tests.helpers import add_meter
 
 AUTOMATION = """

@@ -2,7 +2,7 @@ import pytest
 from homeassistant.exceptions import HomeAssistantError
 from homeassistant.setup import async_setup_component
 
-from custom_components.sep2_meter.control.shed_loads import async_setup_shed_loads
+from custom_components.sep2_meter.blueprints.actions import async_setup_blueprint_actions
 from simulator.controlled import automation
 
 from .conftest import GRID
@@ -92,7 +92,7 @@ async def test_remembers_across_a_crash(rig, clock, hass, hass_storage, safe_sta
     await switch(hass, POOL, "off")
     await switch(hass, DRYER, "off")
     await clock.run(600)
-    await async_setup_shed_loads(hass)
+    await async_setup_blueprint_actions(hass)
     await rig.boot(guard(safe_state=safe_state))
     assert off(hass) == ([DRYER] if safe_state == "restore" else [POOL, DRYER])
     await clock.run(330)

@@ -12,7 +12,7 @@ from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
 from homeassistant.util.yaml import parse_yaml
 
-from custom_components.sep2_meter import control
+from custom_components.sep2_meter.blueprints import async_install_blueprints
 
 PRICE = "sensor.electricity_price"
 TARIFF = {"off_peak_price": 0.1, "peak_price": 0.3, "peak_hours": "17:00-21:00"}
@@ -22,8 +22,7 @@ TARIFF = {"off_peak_price": 0.1, "peak_price": 0.3, "peak_hours": "17:00-21:00"}
 async def price_at(clock, hass):
     async def price_at(when, config=None, **inputs):
         clock.set_wall(datetime.fromisoformat(when).replace(tzinfo=dt_util.get_default_time_zone()))
-        await control.async_setup(hass)
-        await control.async_install_blueprints(hass)
+        await async_install_blueprints(hass)
         use = {"path": "sep2_meter/time_of_use_price.yaml", "input": TARIFF | inputs}
         await async_setup_component(
             hass, "template", config or {"template": {"use_blueprint": use}}

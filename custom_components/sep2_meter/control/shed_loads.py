@@ -3,31 +3,19 @@
 import time
 from typing import TypedDict
 
-import probatio
 from homeassistant.const import STATE_OFF, STATE_ON
 from homeassistant.core import (
     CALLBACK_TYPE,
     Event,
     EventStateChangedData,
     HomeAssistant,
-    ServiceCall,
-    ServiceResponse,
-    SupportsResponse,
     callback,
 )
-from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.event import async_track_state_change_event
-from homeassistant.helpers.service import verify_domain_control
 from homeassistant.helpers.storage import Store
-
-from ..const import DOMAIN
 
 # A slow switch may still report "on" for this many seconds after it was shed.
 _GRACE = 120
-
-_SCHEMA = probatio.Schema(
-    {probatio.Required("guard"): cv.string, probatio.Optional("add", default=list): cv.entity_ids}
-)
 
 
 class _Claim(TypedDict):
@@ -35,15 +23,7 @@ class _Claim(TypedDict):
     at: float
 
 
-async def async_setup_shed_loads(hass: HomeAssistant) -> None:
-    """Load the record, and register the action that reads and extends it."""
-    store = Store[dict[str, _Claim]](hass, 1, f"{DOMAIN}.shed_loads")
-    record = _Record(hass, store, await store.async_load() or {})
-    track = verify_domain_control(DOMAIN)(record.async_track)
-    hass.services.async_register(DOMAIN, "track_shed_loads", track, _SCHEMA, SupportsResponse.ONLY)
-
-
-class _Record:
+class ShedLoads:
     """A load belongs to the guard that shed it, until anyone switches it on."""
 
     def __init__(
@@ -56,16 +36,15 @@ class _Record:
         for load in claims:
             self._watch(load)
 
-    async def async_track(self, call: ServiceCall) -> ServiceResponse:
+    async def async_track(self, guard: str, add: list[str]) -> list[str]:
         """Note the loads that a guard is about to shed, and return all that it holds."""
-        guard = call.data["guard"]
-        loads = [load for load in call.data["add"] if self._hass.states.is_state(load, STATE_ON)]
+        loads = [load for load in add if self._hass.states.is_state(load, STATE_ON)]
         for load in loads:
             self._claims[load] = _Claim(guard=guard, at=time.time())
             self._watch(load)
         if loads:
             await self._store.async_save(dict(self._claims))
-        return {"loads": [load for load, claim in self._claims.items() if claim["guard"] == guard]}
+        return [load for load, claim in self._claims.items() if claim["guard"] == guard]
 
     def _watch(self, load: str) -> None:
         if load not in self._watches:

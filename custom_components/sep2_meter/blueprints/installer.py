@@ -20,7 +20,7 @@ from homeassistant.util.file import write_utf8_file
 from ..const import DOMAIN, LOGGER
 from ..private_api import Feature, InterfaceError, isolated
 
-SHIPPED = Path(__file__).parents[1] / "blueprints"
+SHIPPED = Path(__file__).parent
 # An installed file's first line holds a checksum of the rest, so it tells by itself of an edit.
 _STAMP = b"# Updates replace this file until you edit it. Checksum: "
 
