@@ -17,7 +17,7 @@ _PATHS = {
 
 def all_steps_complete(run, ignored_steps=()):
     """Steps that were never reached are not named: they follow from one that is."""
-    if open_steps := run.procedure.steps.keys() - run.removed - set(ignored_steps):
+    if open_steps := run.open_steps - set(ignored_steps):
         yield from (open_steps & run.enabled) or open_steps
 
 

@@ -80,6 +80,13 @@ class Run:
             self.left_out.add(feature)
         return bool(feature)
 
+    @property
+    def open_steps(self):
+        """Those not done. One that is left out may still be sitting out its pause at the end."""
+        steps = self.procedure.steps
+        skipped = {name for name in self.enabled if missing_for(_request(steps[name].event))}
+        return steps.keys() - self.removed - skipped
+
     async def _wait(self, name, event):
         await asyncio.sleep(event.parameters.get("duration_seconds", _PAUSE) + _PERIOD / 2)
         if event.type == "proceed" and self.operator:
