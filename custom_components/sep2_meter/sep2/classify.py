@@ -28,20 +28,23 @@ def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])", re.IGNORECASE)
 
 
+_BETWEEN_JOINED_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _SAYS_TIERS = _words(r"tou|time.of.(?:use|day)|tier(?:s|ed)?")
 _SAYS_BLOCKS = _words(r"blocks?")
 _SAYS_PART = _words(
     r"(?:on|off|mid)?peak|shoulder|rates?|tariffs?|prev(?:ious)?|last|prior|billing|billed"
     r"|(?:to|yester)?day|daily|month(?:ly)?"
 )
-_SAYS_IMPORT = _words(r"deliver\w*|forward|import\w*")
+_SAYS_DEVICE = _words(r"solar|pv|generat\w*|production|inverter|battery|ev(?:se)?|charger")
+_SAYS_LINE = _words(r"(?:phase|line|leg).?[abc123]|l[123]")
+_SAYS_IMPORT = _words(r"deliver\w*|del|dlvd|forward|fwd|import\w*")
 _SAYS_STATISTIC = {
     Statistic.PEAK: _words(r"max\w*|peak\w*"),
     Statistic.MINIMUM: _words(r"min(?:imum)?(?<!\d.min)(?<!\dmin)"),
     Statistic.AVERAGE: _words(r"avg|average|\d+.?min\w*"),
 }
 _SAYS_DIRECTION = {
-    Direction.EXPORT: _words(r"receiv\w*|revers\w*|export\w*"),
+    Direction.EXPORT: _words(r"receiv\w*|rec|rcvd?|revers\w*|export\w*"),
     Direction.NET: _words(r"net"),
 }
 _MAY_BE_TOTAL = re.compile(r"^$|summation|energy|\bk?wh\b", re.IGNORECASE)
@@ -83,6 +86,15 @@ class _Candidate:
         return set(self.channel.phase or "") - {"N"}
 
     @property
+    def named_for_one_line(self) -> bool:
+        return len(_SAYS_LINE.findall(self.spaced_description)) == 1
+
+    @property
+    def spaced_description(self) -> str:
+        """With only 32 characters, makers run words together: CurrentMaxDemand."""
+        return _BETWEEN_JOINED_WORDS.sub(" ", self.reading.description)
+
+    @property
     def described(self) -> Channel:
         """Its channel, going by its description where that says more than the type."""
         channel = self.channel
@@ -107,6 +119,8 @@ class _Candidate:
             self.type.accumulation_behaviour != codes.INSTANTANEOUS,
             self.channel.unit not in ("W", "Wh"),
             self.described != self.channel,
+            self.says(_SAYS_DEVICE),
+            self.named_for_one_line,
             self.says(_SAYS_PART),
             self.says(_SAYS_TIERS) or self.says(_SAYS_BLOCKS),
             self.type.phase not in (0, codes.ALL_PHASES),
@@ -115,7 +129,7 @@ class _Candidate:
         )
 
     def says(self, words: re.Pattern[str]) -> bool:
-        return bool(words.search(self.reading.description))
+        return any(map(words.search, (self.reading.description, self.spaced_description)))
 
     def source(self, *, in_sets: bool = False) -> Source:
         if self.reading.reading_link and not in_sets:
