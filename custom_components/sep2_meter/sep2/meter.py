@@ -19,6 +19,7 @@ from .stuck_reading import Repeats, Witnesses
 from .survey import Extras, Survey, Surveyor, get_capability, get_readings, get_usage_points
 from .totals import RecentTotal
 from .type_checker import TypeChecker
+from .xml import Node
 
 _CHECK_PAUSE_SECONDS = 60
 _STILL_FRESH_SECONDS = 2
@@ -195,14 +196,12 @@ class Meter:
                 if source in raw:
                     continue
                 asked = _now()
-                if source.in_sets:
-                    raw[source] = await self._fetch_set(source, priority)
-                else:
-                    node = await self.connection.get(source.href, "Reading", priority=priority)
-                    value, start = reading_value(node), reading_start(node)
+                readings = await self._fetch(source, priority)
+                raw[source] = {place: reading_value(each) for place, each in readings.items()}
+                if node := readings.get((0, 0)):
+                    value, start = raw[source][0, 0], reading_start(node)
                     if self._is_old(channel, sources, source, value, start):
                         old.add(source)
-                    raw[source] = {(0, 0): value}
                 if channel.quantity is Quantity.ENERGY and channel.unit == "Wh" and channel.whole:
                     self._note_total(channel, source, raw[source].get((0, 0)), asked)
             # While power flows one way, the other way's zero needs no new stamp.
@@ -238,17 +237,23 @@ class Meter:
         repeats = self._repeats[channel.key, source]
         return repeats.is_old(value, start, _now(), witnesses, meter_time)
 
-    async def _fetch_set(self, source: Source, priority: Priority) -> _Values:
+    async def _fetch(self, source: Source, priority: Priority) -> dict[tuple[int, int], Node]:
+        """A source's present Readings, by tier and block."""
         connection = self.connection
+        if not source.in_sets:
+            return {(0, 0): await connection.get(source.href, "Reading", priority=priority)}
         # 10.4.2: the newest set is first, and in it the total.
         sets = await connection.get_page(source.href, "ReadingSet", priority=priority, limit=1)
         if not (sets.items and (href := sets.items[0].link("ReadingListLink"))):
             return {}
-        values: _Values = {}
+        latest: dict[tuple[int, int], Node] = {}
         for reading in await connection.get_list(href, "Reading", priority=priority):
             place = reading.integer("touTier") or 0, reading.integer("consumptionBlock") or 0
-            values.setdefault(place, reading_value(reading))
-        return values
+            # A set may be a log of samples. Without times, the first is the total.
+            first = reading_start(latest.setdefault(place, reading))
+            if first is not None and (reading_start(reading) or 0) > first:
+                latest[place] = reading
+        return latest
 
 
 def _rates(watts: float, sources: tuple[Source, ...], source: Source) -> dict[Direction, float]:
