@@ -30,7 +30,7 @@ _USUAL_OVER = 30 * 60
 _BLAMED_SECONDS = 60
 
 
-class _Outcome(Enum):
+class _Answer(Enum):
     PROMPT = auto()
     SLOW = auto()
     FAILED = auto()
@@ -43,7 +43,7 @@ class Pace:
         self.next_request = now + _PAUSE
         self.rest_until = now
         self._rests = 0
-        self._outcomes: deque[_Outcome] = deque(maxlen=_JUDGED)
+        self._outcomes: deque[_Answer] = deque(maxlen=_JUDGED)
         self._answers = 0
         self._last_request = now - _WINDOW
         self._idle_since = now
@@ -68,20 +68,20 @@ class Pace:
         """Note that it was answered. The longer that took, the longer the pause."""
         took = now - self._last_request
         self.next_request = now + max(_PAUSE, took)
-        self._outcomes.append(_Outcome.SLOW if took > _SLOW_SECONDS else _Outcome.PROMPT)
+        self._outcomes.append(_Answer.SLOW if took > _SLOW_SECONDS else _Answer.PROMPT)
         self._answers += 1
         if self._answers % _ANSWERS_TO_HALVE_REST == 0:
             self._rests = max(self._rests - 1, 0)
-        if len(self._outcomes) - self._outcomes.count(_Outcome.PROMPT) >= _TOO_MANY_SLOW:
+        if len(self._outcomes) - self._outcomes.count(_Answer.PROMPT) >= _TOO_MANY_SLOW:
             # It still answers, so these rests don't grow and the reading ends some day.
             self._begin_rest(now, _RESTS.pause(1), "the meter answers slowly")
 
     def failed(self, now: float, retry_after: float | None = None) -> None:
         """Note that it was not, and for how long the meter asked to be left alone."""
         self.next_request = now + _PAUSE_AFTER_FAILURE
-        self._outcomes.append(_Outcome.FAILED)
-        in_a_row = list(self._outcomes)[-_TOO_MANY_IN_A_ROW:].count(_Outcome.FAILED)
-        failures = self._outcomes.count(_Outcome.FAILED)
+        self._outcomes.append(_Answer.FAILED)
+        in_a_row = list(self._outcomes)[-_TOO_MANY_IN_A_ROW:].count(_Answer.FAILED)
+        failures = self._outcomes.count(_Answer.FAILED)
         if in_a_row == _TOO_MANY_IN_A_ROW or failures >= _TOO_MANY_FAILED:
             self.rest(now, "the meter keeps failing to give its history")
         if retry_after and retry_after > _PAUSE_AFTER_FAILURE:

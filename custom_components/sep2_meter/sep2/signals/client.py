@@ -191,15 +191,16 @@ class Client:
 
     async def _read_events(self, function_set: FunctionSet) -> None:
         sources = self._assignments.sources.get(function_set, ()) if self._assignments else ()
+        job = self._tracker.jobs[function_set]
         if not sources and self._discovery.error:
             # That nothing is assigned to us is old news too.
-            self._tracker.jobs[function_set].due = self._discovery.due
+            job.due = self._discovery.due
             return
         for source in sources:
             # 9.2.3: no acting on events without the server's time. Showing a price is no act.
             clock = self._times.get(source.clock)
             if clock and clock.succeeded is None and function_set in _DIRECT_CONTROL:
-                self._tracker.jobs[function_set].due = clock.due
+                job.due = clock.due
                 return
             if not source.clock and function_set in _DIRECT_CONTROL:
                 raise ProtocolError("the server has no Time to run its events by")
@@ -210,9 +211,7 @@ class Client:
             self._discovery.due = min(self._discovery.due, time.time() + 10)
             raise
         for problem in set(result.problems) - self._problems.get(function_set, set()):
-            _LOGGER.warning(
-                "In the server's %s, %s", self._tracker.jobs[function_set].name, problem
-            )
+            _LOGGER.warning("In the server's %s, %s", job.name, problem)
         self._problems[function_set] = set(result.problems)
         self._has_programs[function_set] = bool(result.programs)
         self._tracker.update(function_set, result, {each.href for each in sources}, time.time())

@@ -10,12 +10,11 @@ from ..connection import Connection
 from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..resources import ReadingType
 from ..xml import Node
-from .clock import Clock
 from .currencies import CURRENCIES
 from .event_lists import AHEAD, BEHIND, EventList
 from .programs import RESOURCE_ERRORS, PollResult
-from .records import Context
-from .resources import FOR_EVER, Program, bounded, own_or_csip_aus, required, scaled
+from .records import Context, Program
+from .resources import FOR_EVER, bounded, own_or_csip_aus, required, scaled
 from .schedule import Period
 
 _BOTH_WAYS = (Direction.IMPORT, Direction.EXPORT)
@@ -32,7 +31,7 @@ _ALWAYS = Period(0, FOR_EVER)
 
 
 class Rank(NamedTuple):
-    """The lowest is followed."""
+    """Compared as a tuple: the lowest is followed, so the supply goes before an appliance."""
 
     for_an_appliance: bool
     primacy: int
@@ -154,15 +153,12 @@ class Components:
                 other_service = bool(profile.integer("serviceCategoryKind"))
                 other_service |= profile.integer("currency") == _NO_CURRENCY
                 local = bool(profile.flag("localPrice"))
-                effective = self._clock(program).ours(profile.integer("dateEffective") or 0)
+                effective = self._context.clock(program).ours(profile.integer("dateEffective") or 0)
                 if pending := effective > now:
                     result.expire_at(effective)
             if not other_service:
                 found[pending, local].append((profile, program))
         return found[min(found)] if found else []
-
-    def _clock(self, program: Program) -> Clock:
-        return self._context.clocks.get(program.clock, Clock())
 
     async def _read(self, profile: Node, program: Program, now: int) -> list[Component]:
         until, refusal = self._refusals.get(program.key, (0, None))
@@ -244,15 +240,13 @@ class Components:
 
     async def _span(self, link: Node | None, program: Program) -> Period:
         """Where it can't be told, the intervals are read, and any error is then theirs."""
-        if not (link and link.href):
-            return _ALWAYS
-        try:
-            intervals = EventList(self._connection, link.href, "TimeTariffInterval")
-            span = await intervals.span()
-        except RESOURCE_ERRORS:
-            return _ALWAYS
-        # A list that is empty now may be filled at any time.
-        return Period(*map(self._clock(program).ours, span)) if span and span.end else _ALWAYS
+        if link and link.href:
+            with suppress(*RESOURCE_ERRORS):
+                span = await EventList(self._connection, link.href, "TimeTariffInterval").span()
+                # A list that is empty now may be filled at any time.
+                if span and span.end:
+                    return Period(*map(self._context.clock(program).ours, span))
+        return _ALWAYS
 
 
 def _measure_of(node: Node) -> Measure:

@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from math import inf
 
 from ..channels import Direction
 from ..connection import Connection
@@ -10,10 +12,8 @@ from ..errors import NotFoundError, ProtocolError, RefusedError
 from ..xml import Node
 from . import resources
 from .assignments import DEFAULT_POLL_RATE, PROGRAM_ELEMENTS, FunctionSet, ProgramList, poll_rate
-from .clock import Clock
 from .event_lists import Bookmark, EventList, Excerpt
-from .records import Context, Record
-from .resources import Program
+from .records import Context, Program, Record
 
 type _Reader = Callable[[Node, Program], Record]
 
@@ -39,9 +39,9 @@ class PollResult:
     records: list[Record] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     poll_rate: int = DEFAULT_POLL_RATE
-    again: int | None = None
+    again: float = inf
     """Seconds after which to come back for what is still missing."""
-    expires: int | None = None
+    expires: float = inf
     """When a part of it is due to be read again, or another tariff takes effect."""
     horizon: int | None = None
     """From when on there may be events that were not read, on our clock."""
@@ -54,11 +54,11 @@ class PollResult:
 
     def come_back(self, seconds: int) -> None:
         """Ask for the next poll within so many seconds."""
-        self.again = min(self.again or seconds, seconds)
+        self.again = min(self.again, seconds)
 
-    def expire_at(self, when: int) -> None:
+    def expire_at(self, when: float) -> None:
         """Ask for the next poll no later than this."""
-        self.expires = min(self.expires or when, when)
+        self.expires = min(self.expires, when)
 
     def note(self, found: Excerpt) -> None:
         """Take in how far a list of events was read, and how often it wants to be."""
@@ -99,7 +99,7 @@ async def get_programs(
             raise
         rates.append(poll_rate(page.node, source.poll_rate))
         for node in page.items:
-            result.programs.append((node, Program.parse(node, source.href, source.clock)))
+            result.programs.append((node, resources.read_program(node, source.href, source.clock)))
     if len(result.programs) > _MOST_PROGRAMS:
         raise ProtocolError(f"the server has more than {_MOST_PROGRAMS} programs of one kind")
     result.programs.sort(key=lambda each: each[1].primacy)
@@ -130,11 +130,9 @@ class EventReader:
                     raise
                 result.problems.append(f"a program can't be read: {err}")
             if href := node.link("DefaultDERControlLink"):
-                try:
+                with suppress(NotFoundError):
                     default = await self._connection.get(href, "DefaultDERControl")
-                except NotFoundError:
-                    continue
-                result.add([default], program, resources.read_default_der_control)
+                    result.add([default], program, resources.read_default_der_control)
         return result
 
     async def add_events(
@@ -159,7 +157,7 @@ class EventReader:
 
     async def get_list(self, link: Node, program: Program, now: int, search: int) -> Excerpt | None:
         """GET a list of events as far as the horizon, which is returned on our clock."""
-        clock, href = self._context.clocks.get(program.clock, Clock()), link.href or ""
+        clock, href = self._context.clock(program), link.href or ""
         mark = self._marks[href]
         try:
             events = EventList(self._connection, href, self._item)

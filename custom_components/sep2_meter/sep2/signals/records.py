@@ -7,6 +7,17 @@ from .responses import Dialect, Outbox, ResponseRequest, Status
 from .schedule import Ending, Event
 
 
+@dataclass(frozen=True, slots=True)
+class Program:
+    """What a function set instance passes on to its events."""
+
+    key: str
+    name: str | None
+    primacy: int
+    source: str
+    clock: str
+
+
 @dataclass(slots=True)
 class Record:
     """An event, with what the user and we have done about it."""
@@ -74,6 +85,6 @@ class Context:
     clocks: dict[str, Clock] = field(default_factory=dict)
     outbox: Outbox = field(default_factory=Outbox)
 
-    def clock(self, event: Event) -> Clock:
-        """Return the clock that an event runs by."""
-        return self.clocks.get(event.clock, Clock())
+    def clock(self, subject: Event | Program) -> Clock:
+        """Return the clock that an event or a program runs by."""
+        return self.clocks.get(subject.clock, Clock())

@@ -3,14 +3,14 @@
 import hashlib
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
-from typing import Any, Self
+from typing import Any
 
 from ..errors import ProtocolError
 from ..xml import Node
 from . import modes
-from .records import Record
+from .records import Program, Record
 from .responses import ResponseRequest
 from .schedule import Ending, Event
 
@@ -94,22 +94,11 @@ def _name(node: Node, child: str = "description") -> str | None:
     return (node.text(child) or "")[:_NAME_LENGTH] or None
 
 
-@dataclass(frozen=True, slots=True)
-class Program:
-    """What a function set instance passes on to its events."""
-
-    key: str
-    name: str | None
-    primacy: int
-    source: str
-    clock: str
-
-    @classmethod
-    def parse(cls, node: Node, source: str, clock: str) -> Self:
-        """Read any of the four kinds. One that claims no primacy gets the lowest."""
-        primacy = bounded(node, "primacy", 0, 255)
-        key = node.text("mRID") or node.href or ""
-        return cls(key, _name(node), 255 if primacy is None else primacy, source, clock)
+def read_program(node: Node, source: str, clock: str) -> Program:
+    """Read any of the four kinds. One that claims no primacy gets the lowest."""
+    primacy = bounded(node, "primacy", 0, 255)
+    key = node.text("mRID") or node.href or ""
+    return Program(key, _name(node), 255 if primacy is None else primacy, source, clock)
 
 
 def read_event(node: Node, program: Program, response: str) -> Record:

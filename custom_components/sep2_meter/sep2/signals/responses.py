@@ -100,6 +100,9 @@ class Response:
     modes: list[str]
     override: int | None = None
 
+    def __str__(self) -> str:
+        return f"the response '{Status(self.status).name.lower()}' to event {self.subject}"
+
     def body(self, lfdi: str, dialect: Dialect) -> bytes:
         """Return the XML to POST."""
         element = self.element
@@ -176,13 +179,8 @@ class Outbox:
     def rejected(self, response: Response, reason: object) -> None:
         """Drop a response that the server will never take. One warning covers its whole kind."""
         kind = (response.element, response.status)
-        _LOGGER.log(
-            logging.DEBUG if kind in self._rejected else logging.WARNING,
-            "The server rejected the response '%s' to event %s, so it is dropped: %s",
-            Status(response.status).name.lower(),
-            response.subject,
-            reason,
-        )
+        level = logging.DEBUG if kind in self._rejected else logging.WARNING
+        _LOGGER.log(level, "The server rejected %s, so it is dropped: %s", response, reason)
         self._rejected.add(kind)
         self.delivered(response)
 
@@ -199,9 +197,5 @@ class Outbox:
         self._retries = {key: each for key, each in self._retries.items() if not each[0]}
 
     def _abandon(self, response: Response) -> None:
-        _LOGGER.warning(
-            "The server never took the response '%s' to event %s; it is dropped",
-            Status(response.status).name.lower(),
-            response.subject,
-        )
+        _LOGGER.warning("The server never took %s; it is dropped", response)
         self.delivered(response)

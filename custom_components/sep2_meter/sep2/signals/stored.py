@@ -1,11 +1,62 @@
 """The format in which a tracker outlives a restart. These keys are in users' files."""
 
 from collections.abc import Collection, Iterable, Mapping
+from copy import copy
 from typing import Any, NamedTuple
 
 from .records import Record
 from .responses import Response, ResponseRequest
 from .schedule import Ending, Event, Period
+
+# Each stored key, with the field that holds it in memory. A key never changes.
+_EVENT = {
+    "key": "key",
+    "start": "start",
+    "duration": "duration",
+    "program": "program",
+    "primacy": "primacy",
+    "created": "created",
+    "randomize_start": "randomize_start",
+    "randomize_duration": "randomize_duration",
+    "categories": "categories",
+    "default": "default",
+    "clock": "clock",
+    "terms": "terms",
+    "seen": "seen",
+    "ended": "ended",
+}
+_REPLY = {
+    "subject": "subject",
+    "element": "element",
+    "href": "href",
+    "required": "required",
+    "problem": "problem",
+    "anonymous": "anonymous",
+}
+_RECORD = {
+    "source": "source",
+    "unsupported": "unsupported",
+    "problem": "problem",
+    "gone": "gone",
+    "received": "received",
+    "announced": "announced",
+    "acknowledged": "acknowledged",
+    "choices": "choices",
+    "running": "running",
+    "watched": "watched",
+    "missed": "missed",
+    "closed": "closed",
+}
+_RESPONSE = {
+    "href": "href",
+    "element": "element",
+    "subject": "subject",
+    "status": "status",
+    "created": "created",
+    "queued": "queued",
+    "modes": "modes",
+    "override": "override",
+}
 
 
 class Memory(NamedTuple):
@@ -23,128 +74,39 @@ def dump(memory: Memory) -> dict[str, Any]:
         "offered": sorted(memory.offered),
         "currencies": dict(memory.currencies),
         "events": {name: [*map(_dump_record, each)] for name, each in memory.events.items()},
-        "responses": [*map(_dump_response, memory.responses)],
+        "responses": [_dump(each, _RESPONSE) for each in memory.responses],
     }
 
 
 def load(stored: Mapping[str, Any]) -> Memory:
     """Undo `dump`."""
     events = {name: [*map(_load_record, each)] for name, each in stored.get("events", {}).items()}
-    responses = [*map(_load_response, stored.get("responses", ()))]
+    responses = [Response(**_load(each, _RESPONSE)) for each in stored.get("responses", ())]
     return Memory(stored.get("offered", ()), stored.get("currencies", {}), events, responses)
 
 
 def _dump_record(record: Record) -> dict[str, Any]:
-    event, reply = record.event, record.reply
-    return {
-        "event": {
-            "key": event.key,
-            "start": event.start,
-            "duration": event.duration,
-            "lanes": event.lanes,
-            "program": event.program,
-            "primacy": event.primacy,
-            "created": event.created,
-            "randomize_start": event.randomize_start,
-            "randomize_duration": event.randomize_duration,
-            "categories": event.categories,
-            "default": event.default,
-            "clock": event.clock,
-            "terms": event.terms,
-            "seen": event.seen,
-            "ending": event.ending,
-            "ended": event.ended,
-            "fixed": event.fixed and [*event.fixed],
-        },
-        "reply": {
-            "subject": reply.subject,
-            "element": reply.element,
-            "href": reply.href,
-            "required": reply.required,
-            "problem": reply.problem,
-            "anonymous": reply.anonymous,
-        },
-        "source": record.source,
-        "unsupported": record.unsupported,
-        "problem": record.problem,
-        "gone": record.gone,
-        "received": record.received,
-        "announced": record.announced,
-        "acknowledged": record.acknowledged,
-        "choices": [*record.choices],
-        "running": {**record.running},
-        "watched": record.watched,
-        "missed": record.missed,
-        "closed": record.closed,
-    }
+    event = record.event
+    typed = {"lanes": event.lanes, "ending": event.ending, "fixed": event.fixed and [*event.fixed]}
+    parts = {"event": _dump(event, _EVENT) | typed, "reply": _dump(record.reply, _REPLY)}
+    return parts | _dump(record, _RECORD)
 
 
 def _load_record(stored: Mapping[str, Any]) -> Record:
-    event, reply = stored["event"], stored["reply"]
-    return Record(
-        event=Event(
-            key=event["key"],
-            start=event["start"],
-            duration=event["duration"],
-            lanes=tuple(event["lanes"]),
-            program=event["program"],
-            primacy=event["primacy"],
-            created=event["created"],
-            randomize_start=event["randomize_start"],
-            randomize_duration=event["randomize_duration"],
-            categories=event["categories"],
-            default=event["default"],
-            clock=event["clock"],
-            terms=event["terms"],
-            seen=event["seen"],
-            ending=event["ending"] and Ending(event["ending"]),
-            ended=event["ended"],
-            fixed=event["fixed"] and Period(*event["fixed"]),
-        ),
-        reply=ResponseRequest(
-            subject=reply["subject"],
-            element=reply["element"],
-            href=reply["href"],
-            required=reply["required"],
-            problem=reply["problem"],
-            anonymous=reply["anonymous"],
-        ),
-        source=stored["source"],
-        unsupported=stored["unsupported"],
-        problem=stored["problem"],
-        gone=stored["gone"],
-        received=stored["received"],
-        announced=stored["announced"],
-        acknowledged=stored["acknowledged"],
-        choices=stored["choices"],
-        running=stored["running"],
-        watched=stored["watched"],
-        missed=stored["missed"],
-        closed=stored["closed"],
+    kept = stored["event"]
+    event = Event(
+        lanes=tuple(kept["lanes"]),
+        ending=kept["ending"] and Ending(kept["ending"]),
+        fixed=kept["fixed"] and Period(*kept["fixed"]),
+        **_load(kept, _EVENT),
     )
+    reply = ResponseRequest(**_load(stored["reply"], _REPLY))
+    return Record(event, reply, **_load(stored, _RECORD))
 
 
-def _dump_response(response: Response) -> dict[str, Any]:
-    return {
-        "href": response.href,
-        "element": response.element,
-        "subject": response.subject,
-        "status": response.status,
-        "created": response.created,
-        "queued": response.queued,
-        "modes": response.modes,
-        "override": response.override,
-    }
+def _dump(item: object, fields: Mapping[str, str]) -> dict[str, Any]:
+    return {key: copy(getattr(item, name)) for key, name in fields.items()}
 
 
-def _load_response(stored: Mapping[str, Any]) -> Response:
-    return Response(
-        href=stored["href"],
-        element=stored["element"],
-        subject=stored["subject"],
-        status=stored["status"],
-        created=stored["created"],
-        queued=stored["queued"],
-        modes=stored["modes"],
-        override=stored["override"],
-    )
+def _load(stored: Mapping[str, Any], fields: Mapping[str, str]) -> dict[str, Any]:
+    return {name: stored[key] for key, name in fields.items()}

@@ -14,7 +14,7 @@ from .components import Component, Components, TariffChoice
 from .event_lists import Excerpt
 from .programs import LONG_SEARCH, RESOURCE_ERRORS, EventReader, PollResult, get_programs
 from .records import Context, Record
-from .resources import FOR_EVER, bounded, own_or_csip_aus, read_time_tariff_interval, scaled
+from .resources import bounded, own_or_csip_aus, read_time_tariff_interval, scaled
 
 # Each interval's price is a request of its own. Those of the next quarter-hour are read at every
 # poll; later ones in portions, and again now and then, as a forecast may be revised.
@@ -50,7 +50,7 @@ class _TariffList:
     sources: tuple[ProgramList, ...]
     result: PollResult
     choice: TariffChoice
-    expires: int
+    expires: float
     sought: set[str | None] = field(default_factory=set)
 
 
@@ -86,7 +86,7 @@ class Tariffs:
         else:
             programs = await get_programs(self._connection, FunctionSet.PRICING, sources)
             choice = await self._components.choose(programs, now)
-            expires = min(now + programs.poll_rate, programs.expires or FOR_EVER)
+            expires = min(now + programs.poll_rate, programs.expires)
             tariffs, recent = _TariffList(sources, programs, choice, expires), self._combined
         result = replace(tariffs.result, records=[], stale=set(), unknown=set())
         result.problems = [*result.problems]
@@ -170,17 +170,15 @@ class Tariffs:
             if not isinstance(error, RefusedError | NotFoundError):
                 result.come_back(_RETRY_AFTER)
         currencies = {way: each.currency for each in choice.components for way in each.directions}
-        if failures and not currencies.keys() - result.stale and not self._loses_a_price(result):
+        # The tracker has to hear when a price that it shows no longer holds.
+        loses_a_price = any(self._parts.get(way) for way in result.unknown)
+        if failures and not currencies.keys() - result.stale and not loses_a_price:
             raise failures[0][2]
         for way in {*self._parts, *currencies} - (result.stale - result.unknown):
             own = [] if way in result.stale else choice.components
             parts = ((each.tariff, each.program.key) for each in own if way in each.directions)
             self._parts[way] = {key for keys in parts for key in keys}
         self.currencies = currencies
-
-    def _loses_a_price(self, result: PollResult) -> bool:
-        """Whether the tracker has to hear that a price which it shows no longer holds."""
-        return any(self._parts.get(way) for way in result.unknown)
 
     async def _add_prices(self, found: list[_Interval], result: PollResult, now: int) -> None:
         portion = max(len(found) // _PORTIONS, _SMALLEST_PORTION)

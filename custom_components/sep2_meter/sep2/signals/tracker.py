@@ -212,11 +212,8 @@ class Tracker:
         if horizon is not None:
             result.expire_at(horizon)
             job.good_until = min(job.good_until, horizon)
-        if result.again:
-            job.due = min(job.due, now + result.again)
-        if result.expires:
-            # However long a poll takes, the server gets a rest before the next.
-            job.due = min(job.due, max(result.expires, now + _REST))
+        # However long a poll takes, the server gets a rest before the next.
+        job.due = min(job.due, now + result.again, max(result.expires, now + _REST))
         events = [each.event for each in result.records]
         if function_set is FunctionSet.DER:
             for event in (each for each in events if each.applies_to(self.context.categories)):
