@@ -59,7 +59,7 @@ _RESPONSE = {
 }
 
 
-class Memory(NamedTuple):
+class SavedSignals(NamedTuple):
     """What is kept. The events are by function set."""
 
     offered: Collection[str]
@@ -68,7 +68,7 @@ class Memory(NamedTuple):
     responses: Iterable[Response]
 
 
-def dump(memory: Memory) -> dict[str, Any]:
+def dump(memory: SavedSignals) -> dict[str, Any]:
     """Return it fit for JSON. Later changes to the tracker leave the result as it is."""
     return {
         "offered": sorted(memory.offered),
@@ -78,11 +78,11 @@ def dump(memory: Memory) -> dict[str, Any]:
     }
 
 
-def load(stored: Mapping[str, Any]) -> Memory:
+def load(stored: Mapping[str, Any]) -> SavedSignals:
     """Undo `dump`."""
     events = {name: [*map(_load_record, each)] for name, each in stored.get("events", {}).items()}
     responses = [Response(**_load(each, _RESPONSE)) for each in stored.get("responses", ())]
-    return Memory(stored.get("offered", ()), stored.get("currencies", {}), events, responses)
+    return SavedSignals(stored.get("offered", ()), stored.get("currencies", {}), events, responses)
 
 
 def _dump_record(record: Record) -> dict[str, Any]:

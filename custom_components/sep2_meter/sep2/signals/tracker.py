@@ -20,7 +20,7 @@ from .resources import DEVICE_CATEGORIES
 from .responses import Dialect, Outbox
 from .schedule import Event
 from .state import Message, State
-from .stored import Memory, dump, load
+from .stored import SavedSignals, dump, load
 
 _NAMES = {
     FunctionSet.DER: "DER controls",
@@ -96,7 +96,9 @@ class Tracker:
             name.value: [each for each in log.records.values() if each.has_history]
             for name, log in self._logs.items()
         }
-        return dump(Memory(self.offered, self.currencies, events, self.context.outbox.waiting))
+        return dump(
+            SavedSignals(self.offered, self.currencies, events, self.context.outbox.waiting)
+        )
 
     def advance(self, now: float) -> State:
         """Queue the responses that have fallen due, and return what the signals say."""
