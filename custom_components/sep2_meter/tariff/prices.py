@@ -1,0 +1,116 @@
+"""Prices over time, in one form whether the owner entered them or a server sent them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any, Literal, Protocol
+
+type Side = Literal["import", "export"]
+
+SIDES: tuple[Side, ...] = ("import", "export")
+_HORIZON = timedelta(days=400)
+
+
+@dataclass(frozen=True, slots=True)
+class PriceBlock:
+    """The price once `from_kwh` have been imported in the billing period."""
+
+    number: int
+    from_kwh: float
+    price: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class PriceSlot:
+    """A stretch of time, in UTC, with one price per kWh. None is unknown; 0 and less are prices."""
+
+    start: datetime
+    end: datetime
+    price: float | None
+    """Where there are blocks, that of `block`."""
+    tier: int | None = None
+    """A higher one is dearer."""
+    name: str | None = None
+    block: int | None = None
+    blocks: tuple[PriceBlock, ...] = ()
+    currency: str | None = None
+    """None stands for Home Assistant's."""
+    event_id: str | None = None
+
+    @property
+    def terms(self) -> tuple[object, ...]:
+        """All that a sensor shows of it."""
+        return self.price, self.tier, self.name, self.block, self.blocks, self.currency
+
+    def as_response(self, zone: tzinfo, own_currency: str) -> dict[str, Any]:
+        """An item of the answer of `get_prices`."""
+        return {
+            "event_id": self.event_id,
+            "start": self.start.astimezone(zone).isoformat(),
+            "end": self.end.astimezone(zone).isoformat(),
+            "price": self.price,
+            "currency": self.currency or own_currency,
+            "tier": self.tier,
+            "name": self.name,
+            "block": self.block,
+            "blocks": [asdict(each) for each in self.blocks],
+        }
+
+
+class PriceSource(Protocol):
+    """What sensors, actions, costs and controllers read."""
+
+    def slots(self, side: Side, start: datetime, end: datetime) -> Iterable[PriceSlot]:
+        """Those that touch the span, in order. They may reach beyond it, and a gap has none."""
+
+
+@dataclass(frozen=True, slots=True)
+class ListedPrices:
+    """Prices that came as a list, such as a server's or a price entity's recorded states."""
+
+    lists: Mapping[Side, Sequence[PriceSlot]]
+
+    def slots(self, side: Side, start: datetime, end: datetime) -> list[PriceSlot]:
+        """Those that touch the span."""
+        return [each for each in self.lists.get(side, ()) if each.start < end and start < each.end]
+
+
+def from_server(price: Any) -> PriceSlot:
+    """Convert a `Price` of `sep2.signals`, which a home with an entered tariff needn't load."""
+    return PriceSlot(
+        start=price.start.astimezone(UTC),
+        end=price.end.astimezone(UTC),
+        price=price.price,
+        tier=price.tier,
+        name=price.name,
+        block=price.block,
+        blocks=tuple(PriceBlock(each.number, each.from_kwh, each.price) for each in price.blocks),
+        currency=price.currency,
+        event_id=price.id,
+    )
+
+
+def slot_at(source: PriceSource, side: Side, when: datetime) -> PriceSlot | None:
+    """The slot that holds at a moment. Ask `next_change` for when it is over."""
+    when = when.astimezone(UTC)
+    return next(iter(source.slots(side, when, when + timedelta(microseconds=1))), None)
+
+
+def next_change(source: PriceSource, now: datetime) -> datetime | None:
+    """When a price or the tier next changes, or starts or stops being known, within a year."""
+    now = now.astimezone(UTC)
+    soonest = horizon = now + _HORIZON
+    for side in SIDES:
+        soonest = _first_change(source.slots(side, now, soonest), now, soonest)
+    return soonest if soonest < horizon else None
+
+
+def _first_change(slots: Iterable[PriceSlot], now: datetime, limit: datetime) -> datetime:
+    held: PriceSlot | None = None
+    for slot in slots:
+        if held is None and slot.start > now:
+            return slot.start
+        if held and (slot.start > held.end or slot.terms != held.terms):
+            break
+        held = slot
+    return min(held.end, limit) if held else limit
