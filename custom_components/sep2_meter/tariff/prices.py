@@ -8,7 +8,8 @@ from typing import Any, Literal, Protocol
 type Side = Literal["import", "export"]
 
 SIDES: tuple[Side, ...] = ("import", "export")
-_HORIZON = timedelta(days=400)
+YEAR = timedelta(days=367)
+"""Long enough for any year, with its clock changes."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,31 +76,16 @@ class ListedPrices:
         return [each for each in self.lists.get(side, ()) if each.start < end and start < each.end]
 
 
-def from_server(price: Any) -> PriceSlot:
-    """Convert a `Price` of `sep2.signals`, which a home with an entered tariff needn't load."""
-    return PriceSlot(
-        start=price.start.astimezone(UTC),
-        end=price.end.astimezone(UTC),
-        price=price.price,
-        tier=price.tier,
-        name=price.name,
-        block=price.block,
-        blocks=tuple(PriceBlock(each.number, each.from_kwh, each.price) for each in price.blocks),
-        currency=price.currency,
-        event_id=price.id,
-    )
-
-
 def slot_at(source: PriceSource, side: Side, when: datetime) -> PriceSlot | None:
     """The slot that holds at a moment. Ask `next_change` for when it is over."""
     when = when.astimezone(UTC)
     return next(iter(source.slots(side, when, when + timedelta(microseconds=1))), None)
 
 
-def next_change(source: PriceSource, now: datetime) -> datetime | None:
-    """When a price or the tier next changes, or starts or stops being known, within a year."""
+def next_change(source: PriceSource, now: datetime, within: timedelta = YEAR) -> datetime | None:
+    """When a price or the tier next changes, or starts or stops being known."""
     now = now.astimezone(UTC)
-    soonest = horizon = now + _HORIZON
+    soonest = horizon = now + within
     for side in SIDES:
         soonest = _first_change(source.slots(side, now, soonest), now, soonest)
     return soonest if soonest < horizon else None

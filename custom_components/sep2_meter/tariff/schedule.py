@@ -20,6 +20,8 @@ class ImportedSoFar:
 
     at: datetime
     kwh: float
+    is_estimate: bool = False
+    """Some hours weren't recorded, so it may be more."""
 
 
 @dataclass(frozen=True, slots=True)

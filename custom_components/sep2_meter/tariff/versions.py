@@ -31,10 +31,14 @@ class TariffVersions:
         return TariffVersions(self.first, tuple(changes))
 
     @property
+    def all(self) -> tuple[EnteredTariff, ...]:
+        """Every version, the oldest first."""
+        return self.first, *(each for _, each in self.changes)
+
+    @property
     def calendars(self) -> frozenset[str]:
         """The calendars that any version takes holidays from."""
-        versions = (self.first, *(each for _, each in self.changes))
-        return frozenset(each.holiday_calendar for each in versions if each.holiday_calendar)
+        return frozenset(each.holiday_calendar for each in self.all if each.holiday_calendar)
 
     def billing_period(self, day: date) -> tuple[date, date]:
         """The first day of the billing period that a day is in, and that of the next."""

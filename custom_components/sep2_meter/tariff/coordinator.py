@@ -1,0 +1,168 @@
+"""A meter's one model of prices: the entered tariff if there is one, or else the server's."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+from homeassistant.config_entries import (
+    SIGNAL_CONFIG_ENTRY_CHANGED,
+    ConfigEntry,
+    ConfigEntryChange,
+    ConfigSubentry,
+)
+from homeassistant.const import EVENT_CORE_CONFIG_UPDATE
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers.dispatcher import async_dispatcher_connect
+from homeassistant.helpers.event import async_call_later
+from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
+from homeassistant.util import dt as dt_util
+
+from ..const import LOGGER
+from . import SUBENTRY_TARIFF
+from .holiday_calendars import HolidayCalendars
+from .prices import SIDES, YEAR, PriceSlot, PriceSource, Side, next_change, slot_at
+from .schedule import ImportedSoFar, TariffSchedule
+from .server import ServerPrices
+from .stored import read_versions
+from .versions import TariffVersions
+
+# Waking costs nothing, and notices within a minute that the system's clock was set.
+_LONGEST_SLEEP = 60
+_SHORTEST_SLEEP = 0.001
+_DAY = timedelta(1)
+# 10.5.3.3: a flat rate may run "until the maximum time", which is no change to wait for.
+_SERVER_HORIZON = 5 * YEAR
+
+
+@dataclass(frozen=True, slots=True)
+class PresentPrices:
+    """What holds now. A side that is absent has no known price."""
+
+    slots: Mapping[Side, PriceSlot] = field(default_factory=dict)
+    next_change: datetime | None = None
+
+
+class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
+    """A `PriceSource`. Listeners hear of each new price, and of each change to the whole list."""
+
+    config_entry: ConfigEntry
+
+    def __init__(self, hass: HomeAssistant, entry: ConfigEntry) -> None:
+        super().__init__(hass, LOGGER, config_entry=entry, name=f"{entry.title} prices")
+        self.data = PresentPrices()
+        self.schedule: TariffSchedule | None = None
+        """The entered tariff. It never changes, but is replaced, so any thread may read it."""
+        self.subentry_id: str | None = None
+        self._stored: Mapping[str, Any] | None = None
+        self._versions: TariffVersions | None = None
+        self._imported: ImportedSoFar | None = None
+        self._server = ServerPrices()
+        self._calendars = HolidayCalendars(hass, entry, self._rebuild)
+        self._cancel_timer: CALLBACK_TYPE = lambda: None
+
+    @property
+    def source(self) -> PriceSource | None:
+        """The prices as they stand, for any thread. None if there are none, or none to trust."""
+        return self.schedule or self._server.prices
+
+    @property
+    def sensors(self) -> frozenset[str]:
+        """The keys of the price sensors that this meter has. Empty if it has no prices at all."""
+        if self._versions is None:
+            return self._server.sensors
+        export = ["price_export"] if any(each.pays_export for each in self._versions.all) else []
+        return self._server.sensors | {"price_import", "price_tier", "next_price_change", *export}
+
+    def slots(self, side: Side, start: datetime, end: datetime) -> Iterable[PriceSlot]:
+        """Those that touch the span, in order."""
+        return self.source.slots(side, start, end) if self.source else ()
+
+    def currency(self, side: Side) -> str:
+        """The present price's currency, which is Home Assistant's unless a server names one."""
+        slot = self.data.slots.get(side)
+        named = slot.currency if slot else self._server.currencies.get(side)
+        return (None if self.schedule else named) or self.hass.config.currency
+
+    @callback
+    def async_start(self) -> None:
+        """Follow the tariff and the time zone until the entry is unloaded."""
+        # An update listener would do too, but flows that reload refuse an entry that has one.
+        for stop in (
+            async_dispatcher_connect(self.hass, SIGNAL_CONFIG_ENTRY_CHANGED, self._entry_changed),
+            self.hass.bus.async_listen(EVENT_CORE_CONFIG_UPDATE, self._rebuild),
+        ):
+            self.config_entry.async_on_unload(stop)
+        self._entry_changed(ConfigEntryChange.UPDATED, self.config_entry)
+
+    @callback
+    def async_set_server(self, server: ServerPrices) -> None:
+        """Take what the server has said."""
+        before, self._server = self._server, server
+        if server != before and (self.schedule is None or server.sensors != before.sensors):
+            self._publish()
+
+    @callback
+    def async_set_imported(self, imported: ImportedSoFar | None) -> None:
+        """Take the billing period's import, which decides a tiered tariff's price."""
+        if imported != self._imported:
+            self._imported = imported
+            self._rebuild()
+
+    async def async_shutdown(self) -> None:
+        """Stop the timer."""
+        await super().async_shutdown()
+        self._cancel_timer()
+
+    async def _async_update_data(self) -> PresentPrices:
+        self._publish()
+        return self.data
+
+    @callback
+    def _entry_changed(self, _: ConfigEntryChange, entry: ConfigEntry) -> None:
+        if entry is not self.config_entry:
+            return
+        subentry: ConfigSubentry | None
+        subentry = next(iter(entry.get_subentries_of_type(SUBENTRY_TARIFF)), None)
+        found = (subentry.subentry_id, subentry.data) if subentry else (None, None)
+        if found != (self.subentry_id, self._stored):
+            self.subentry_id, self._stored = found
+            self._versions = read_versions(subentry.data) if subentry else None
+            self._calendars.async_follow(
+                self._versions.calendars if self._versions else frozenset()
+            )
+            self._rebuild()
+
+    @callback
+    def _rebuild(self, _: object = None) -> None:
+        zone = dt_util.get_default_time_zone()
+        self.schedule = self._versions and TariffSchedule(
+            self._versions, zone, self._calendars.known, self._imported
+        )
+        self._publish()
+
+    def _publish(self) -> None:
+        self._cancel_timer()
+        self.data = PresentPrices()
+        if (source := self.source) and self.sensors and not self._shutdown_requested:
+            now = dt_util.utcnow()
+            self.data = PresentPrices(
+                {side: slot for side in SIDES if (slot := slot_at(source, side, now))},
+                next_change(source, now, YEAR if self.schedule else _SERVER_HORIZON),
+            )
+            self._wait(now, min(self.data.next_change or now + _DAY, now + _DAY))
+        self.async_update_listeners()
+
+    def _wait(self, since: datetime, until: datetime) -> None:
+        """Publish again once the clock is outside this span."""
+
+        @callback
+        def wake(_: datetime) -> None:
+            if since <= dt_util.utcnow() < until:
+                self._wait(since, until)
+            else:
+                self._publish()
+
+        left = (until - dt_util.utcnow()).total_seconds()
+        pause = max(_SHORTEST_SLEEP, min(left, _LONGEST_SLEEP))
+        self._cancel_timer = async_call_later(self.hass, pause, wake)
