@@ -45,6 +45,8 @@ class Bill:
     """Some intervals were longer than the demand window, so the true peak may be higher."""
     missing_hours: float
     has_energy: bool
+    is_attributed: bool
+    """There is energy, and it is known which line each kWh belongs to."""
 
     @property
     def total(self) -> float | None:
@@ -146,6 +148,7 @@ def _bill(
         demand_is_estimate=estimate,
         missing_hours=round(max(0, (end - start) / _HOUR - hours), 6),
         has_energy=bool(hours),
+        is_attributed=bool(hours) and all(each.name for each in priced if each.side == "import"),
     )
 
 

@@ -26,9 +26,13 @@ def compare_tariffs(
     zone: tzinfo,
     calendars: Mapping[str, CalendarHolidays] | None = None,
 ) -> dict[str, Any]:
-    """The action's answer, cheapest first. A year takes long enough to belong in the executor."""
+    """The action's answer. A year takes long enough to belong in the executor.
+
+    The tariffs of the home's own region come first, and the cheapest first among them.
+    """
     start, end = (each.astimezone(UTC) for each in span)
-    known = within(usage, start, end)
+    # A longer interval is an outage that was never filled. Nothing says when its energy was used.
+    known = within((each for each in usage if each.hours <= 1), start, end)
     # Months from before the meter was read would only add fixed charges to every tariff.
     billed = (known[0].start, known[-1].end) if known else (start, end)
 
@@ -36,18 +40,25 @@ def compare_tariffs(
         schedule = TariffSchedule(TariffVersions(tariff), zone, calendars or {})
         return _as_response(bill_between(schedule, known, *billed))
 
-    rows = [{"tariff": PRESENT, "preset": present.preset, **priced(present)}] if present else []
+    own = presets.get(present.preset) if present and present.preset else None
+    region = own.region if own else None
+    rows: list[dict[str, Any]] = []
+    if present:
+        rows += [{"tariff": PRESENT, "preset": present.preset, "region": region, **priced(present)}]
     complete = {key: each for key, each in presets.items() if each.known_prices == each.prices}
     rows += [
         {
             "tariff": key,
             "title": each.title,
+            "region": each.region,
             "prices_date": each.prices_date and each.prices_date.isoformat(),
             "includes_riders": each.includes_riders,
             **priced(_for_this_home(read_tariff(each.with_prices(each.known_prices)), present)),
         }
         for key, each in complete.items()
     ]
+    rows.sort(key=lambda row: inf if row["total"] is None else row["total"])
+    rows.sort(key=lambda row: (row["region"] != region, row["region"] or ""))
     hours = fsum(each.hours for each in known)
     return {
         "start": start.astimezone(zone).isoformat(),
@@ -56,7 +67,7 @@ def compare_tariffs(
         "missing_hours": round(max(0, (end - start) / timedelta(hours=1) - hours), 2),
         "imported_kwh": round(fsum(each.imported or 0 for each in known), 3),
         "exported_kwh": round(fsum(each.exported or 0 for each in known), 3),
-        "tariffs": sorted(rows, key=lambda row: inf if row["total"] is None else row["total"]),
+        "tariffs": rows,
         "presets_without_prices": [key for key in presets if key not in complete],
     }
 

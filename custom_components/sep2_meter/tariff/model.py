@@ -80,7 +80,7 @@ class DemandCharge:
 
     price: float
     minutes: int = 15
-    times: Times = Times()  # noqa: RUF009 (it is frozen)
+    times: Times = Times()
 
 
 @dataclass(frozen=True, slots=True)

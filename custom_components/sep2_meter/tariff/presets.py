@@ -20,7 +20,9 @@ class Preset:
     title: str
     prices: Mapping[str, float | None]
     prices_date: date | None
-    includes_riders: bool
+    includes_riders: bool | None
+    region: str
+    """A home can choose only among those of one region."""
     page_title: str
     page_url: str
     tariff: Mapping[str, Any]
@@ -52,6 +54,7 @@ def load_presets() -> dict[str, Preset]:
             prices=each["prices"],
             prices_date=each["prices_date"] and date.fromisoformat(each["prices_date"]),
             includes_riders=each["includes_riders"],
+            region=each["region"],
             page_title=data["pages"][each["page"]]["title"],
             page_url=data["pages"][each["page"]]["url"],
             tariff={**each["tariff"], "holidays": data["holidays"][each["holidays"]]}

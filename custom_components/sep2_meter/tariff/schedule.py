@@ -62,6 +62,20 @@ class TariffSchedule:
         first, following = self.versions.billing_period(self.day_of(when))
         return self.midnight(first), self.midnight(following)
 
+    def in_billing_period(self, when: datetime) -> tuple[EnteredTariff, ...]:
+        """The versions that are in force on some day of a moment's billing period."""
+        first, following = self.versions.billing_period(self.day_of(when))
+        later = (each for since, each in self.versions.changes if first < since < following)
+        return self.versions.on(first), *later
+
+    def needs_quarters(self, when: datetime) -> bool:
+        """Whether the recorder's hours, which are those of UTC, are too coarse for the bill."""
+        versions = self.in_billing_period(when)
+        periods = [period.times for each in versions for period in each.periods]
+        offset = when.astimezone(self.zone).utcoffset() or timedelta()
+        edges = [offset.seconds, *(edge for each in periods for edge in (each.start, each.end))]
+        return any(each.demand_charges for each in versions) or any(each % 3600 for each in edges)
+
     def kinds_of(self, day: date) -> tuple[str, ...]:
         """The kind of day that a date is, or both that it may be while its calendar is unknown."""
         tariff, weekday = self.versions.on(day), WEEKDAYS[day.weekday()]

@@ -6,7 +6,7 @@ from itertools import combinations
 from .holidays import LAST_WEEK, AfterEaster, FixedDate, Holiday, NthWeekday
 from .model import DAYS, DEMAND_MINUTES, MONTHS, EnteredTariff, Period, TariffError, Times
 
-_LARGEST = 1e9
+LARGEST = 1e9
 _LONGEST_NAME = 60
 _LEAP_YEAR = 2000
 
@@ -31,7 +31,7 @@ def validate(tariff: EnteredTariff) -> None:
             raise TariffError("holiday_date", name=holiday.name)
     _validate_tiers(tariff)
     for number, charge in enumerate(tariff.demand_charges, 1):
-        if not (0 <= charge.price < _LARGEST and charge.minutes in DEMAND_MINUTES):
+        if not (0 <= charge.price < LARGEST and charge.minutes in DEMAND_MINUTES):
             raise TariffError("demand_price", name=str(number))
         if _fault(tariff, charge.times):
             raise TariffError("demand_times", name=str(number))
@@ -48,7 +48,7 @@ def _validate_period(tariff: EnteredTariff, period: Period, number: int) -> None
 
 def _validate_tiers(tariff: EnteredTariff) -> None:
     for tier in tariff.tiers:
-        if not (0 < tier.from_kwh < _LARGEST and _are_numbers(tier.extra_price)):
+        if not (0 < tier.from_kwh < LARGEST and _are_numbers(tier.extra_price)):
             raise TariffError("tier_start", name=f"{tier.from_kwh:g}")
     for one, other in combinations(tariff.tiers, 2):
         if one.from_kwh == other.from_kwh and one.months & other.months:
@@ -77,4 +77,4 @@ def _exists(holiday: Holiday) -> bool:
 
 def _are_numbers(*values: float | None) -> bool:
     # The comparison is false for NaN too.
-    return all(abs(each) < _LARGEST for each in values if each is not None)
+    return all(abs(each) < LARGEST for each in values if each is not None)

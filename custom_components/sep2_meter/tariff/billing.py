@@ -1,0 +1,110 @@
+"""Keeps the present billing period's bill up to date."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.event import async_track_utc_time_change
+from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
+from homeassistant.util import dt as dt_util
+
+from ..const import LOGGER
+from .bill import PROJECTION_BASIS, Bill, bill_so_far, projected_bill
+from .coordinator import PriceCoordinator
+from .costs import Usage
+from .recorded import RecordedUsage
+from .schedule import ImportedSoFar, TariffSchedule
+
+# The recorder compiles its statistics ten seconds after every fifth minute.
+_MINUTES, _SECOND = "/5", 30
+_UNCOMPILED_HOURS = 0.25
+
+
+@dataclass(frozen=True, slots=True)
+class BillingPeriod:
+    """The present one."""
+
+    start: datetime
+    end: datetime
+    so_far: Bill
+    projected: Bill | None
+
+    @property
+    def missing_hours(self) -> float:
+        """The time that the bill leaves out, but for the minutes that are still being compiled."""
+        missing = self.so_far.missing_hours
+        return missing if missing > _UNCOMPILED_HOURS else 0
+
+
+class BillCoordinator(DataUpdateCoordinator[BillingPeriod | None]):
+    """`data` is None without an entered tariff, or without a recorder."""
+
+    config_entry: ConfigEntry
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        prices: PriceCoordinator,
+        usage: RecordedUsage,
+    ) -> None:
+        super().__init__(hass, LOGGER, config_entry=entry, name=f"{entry.title} bill")
+        self.data = None
+        self.prices, self.usage = prices, usage
+        self._schedule: TariffSchedule | None = None
+        self._due = asyncio.Event()
+
+    async def async_run(self) -> None:
+        """Work the bill out after each compilation and each change of tariff, until cancelled."""
+        stops = (
+            self.prices.async_add_listener(self._prices_changed),
+            async_track_utc_time_change(self.hass, self._compiled, minute=_MINUTES, second=_SECOND),
+        )
+        self._prices_changed()
+        try:
+            while await self._due.wait():
+                self._due.clear()
+                await self.async_refresh()
+                self.prices.async_set_imported(self._imported())
+        finally:
+            for stop in stops:
+                stop()
+
+    @callback
+    def _compiled(self, _: datetime) -> None:
+        if self._schedule:
+            self._due.set()
+
+    @callback
+    def _prices_changed(self) -> None:
+        schedule = self.prices.schedule and replace(self.prices.schedule, imported=None)
+        if schedule != self._schedule:
+            self._schedule = schedule
+            self._due.set()
+
+    async def _async_update_data(self) -> BillingPeriod | None:
+        if (schedule := self._schedule) is None or not self.usage.available:
+            return None
+        now = dt_util.utcnow()
+        start = min(schedule.billing_period(now)[0], now - PROJECTION_BASIS)
+        usage = await self.usage.async_read(start, in_quarters=schedule.needs_quarters(now))
+        return await self.hass.async_add_executor_job(_billing_period, schedule, usage, now)
+
+    def _imported(self) -> ImportedSoFar | None:
+        tiered = self._schedule and any(each.tiers for each in self._schedule.versions.all)
+        if not (tiered and self.data and self.last_update_success):
+            return None
+        bill = self.data.so_far
+        return ImportedSoFar(bill.end, bill.energy.imported, bool(self.data.missing_hours))
+
+
+def _billing_period(
+    schedule: TariffSchedule, usage: Sequence[Usage], now: datetime
+) -> BillingPeriod:
+    start, end = schedule.billing_period(now)
+    return BillingPeriod(
+        start, end, bill_so_far(schedule, usage, now), projected_bill(schedule, usage, now)
+    )
