@@ -15,6 +15,7 @@ class Kept(StrEnum):
 
     CATALOG = "catalog"
     HISTORY = "history"
+    QUARTER_HOURS = "quarter_hours"
     REGISTERS = "registers"
     SIGNALS = "signals"
 
