@@ -149,6 +149,7 @@ def _parts(period: BillingPeriod, bill: Bill | None) -> dict[str, Any]:
         "period_start": dt_util.as_local(period.start).isoformat(),
         "period_end": dt_util.as_local(period.end).isoformat(),
         "missing_hours": round(period.missing_hours, 1),
+        "estimated_hours": round(period.estimated_hours, 1),
     }
     if bill and bill.has_energy:
         parts |= {

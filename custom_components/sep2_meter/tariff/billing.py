@@ -7,14 +7,14 @@ from datetime import datetime
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
-from homeassistant.helpers.event import async_track_utc_time_change
+from homeassistant.helpers.event import async_track_time_change, async_track_utc_time_change
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
 from ..const import LOGGER
 from .bill import PROJECTION_BASIS, Bill, bill_so_far, projected_bill
 from .coordinator import PriceCoordinator
-from .costs import Usage
+from .costs import Usage, within
 from .recorded import RecordedUsage
 from .schedule import ImportedSoFar, TariffSchedule
 
@@ -31,6 +31,8 @@ class BillingPeriod:
     end: datetime
     so_far: Bill
     projected: Bill | None
+    estimated_hours: float
+    """Outages that were never filled. Their energy is known, and is spread evenly over them."""
 
     @property
     def missing_hours(self) -> float:
@@ -58,10 +60,11 @@ class BillCoordinator(DataUpdateCoordinator[BillingPeriod | None]):
         self._due = asyncio.Event()
 
     async def async_run(self) -> None:
-        """Work the bill out after each compilation and each change of tariff, until cancelled."""
+        """Work the bill out after each compilation, midnight and change of tariff, until cancelled."""
         stops = (
             self.prices.async_add_listener(self._prices_changed),
-            async_track_utc_time_change(self.hass, self._compiled, minute=_MINUTES, second=_SECOND),
+            async_track_utc_time_change(self.hass, self._tick, minute=_MINUTES, second=_SECOND),
+            async_track_time_change(self.hass, self._tick, hour=0, minute=0, second=0),
         )
         self._prices_changed()
         try:
@@ -74,7 +77,7 @@ class BillCoordinator(DataUpdateCoordinator[BillingPeriod | None]):
                 stop()
 
     @callback
-    def _compiled(self, _: datetime) -> None:
+    def _tick(self, _: datetime) -> None:
         if self._schedule:
             self._due.set()
 
@@ -105,6 +108,11 @@ def _billing_period(
     schedule: TariffSchedule, usage: Sequence[Usage], now: datetime
 ) -> BillingPeriod:
     start, end = schedule.billing_period(now)
+    outages = within((each for each in usage if each.hours > 1), start, now)
     return BillingPeriod(
-        start, end, bill_so_far(schedule, usage, now), projected_bill(schedule, usage, now)
+        start=start,
+        end=end,
+        so_far=bill_so_far(schedule, usage, now),
+        projected=projected_bill(schedule, usage, now),
+        estimated_hours=sum(each.hours for each in outages),
     )

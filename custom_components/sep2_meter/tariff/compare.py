@@ -53,7 +53,7 @@ def compare_tariffs(
             "region": each.region,
             "prices_date": each.prices_date and each.prices_date.isoformat(),
             "includes_riders": each.includes_riders,
-            **priced(_for_this_home(read_tariff(each.with_prices(each.known_prices)), present)),
+            **priced(_for_this_home(each, present, region)),
         }
         for key, each in complete.items()
     ]
@@ -72,13 +72,19 @@ def compare_tariffs(
     }
 
 
-def _for_this_home(tariff: EnteredTariff, present: EnteredTariff | None) -> EnteredTariff:
-    """Presets know no fixed charge or export contract, and mustn't win for lack of them."""
+def _for_this_home(
+    preset: Preset, present: EnteredTariff | None, region: str | None
+) -> EnteredTariff:
+    """Presets know no fixed charge, tax or export contract, and mustn't win for lack of them."""
+    tariff = read_tariff(preset.with_prices(preset.known_prices))
     if present is None:
         return tariff
+    # Elsewhere, the percentage may stand for riders that the preset's prices already include.
+    percentage = present.percentage if preset.region == region else 0
     return replace(
         tariff,
-        monthly_charge=present.with_percentage(present.monthly_charge),
+        percentage=percentage,
+        monthly_charge=present.with_percentage(present.monthly_charge) / (1 + percentage / 100),
         billing_day=present.billing_day,
         export_price=present.export_price,
         net_metering=present.net_metering,

@@ -12,7 +12,7 @@ from homeassistant.config_entries import (
     ConfigSubentry,
 )
 from homeassistant.const import EVENT_CORE_CONFIG_UPDATE
-from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.core import CALLBACK_TYPE, HassJob, HomeAssistant, callback
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.helpers.event import async_call_later
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
@@ -165,4 +165,5 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
 
         left = (until - dt_util.utcnow()).total_seconds()
         pause = max(_SHORTEST_SLEEP, min(left, _LONGEST_SLEEP))
-        self._cancel_timer = async_call_later(self.hass, pause, wake)
+        job = HassJob(wake, cancel_on_shutdown=True)
+        self._cancel_timer = async_call_later(self.hass, pause, job)
