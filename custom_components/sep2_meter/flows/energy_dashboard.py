@@ -42,7 +42,7 @@ async def async_set_grid(
     if importing is None:
         # The schema fills in this release's defaults, and drops the adjustment from 2026.12 on.
         new = {"type": "grid", "stat_energy_from": energy_import, "cost_adjustment_day": 0}
-        sources.append(importing := ENERGY_SOURCE_SCHEMA([new])[0])
+        sources.append(importing := dict(ENERGY_SOURCE_SCHEMA([new])[0]))
     _set(importing, "stat_energy_from", energy_import, price_import)
     if energy_export and (exporting or not importing.get("stat_energy_to")):
         _set(exporting or importing, "stat_energy_to", energy_export, price_export)

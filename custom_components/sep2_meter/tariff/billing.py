@@ -60,7 +60,7 @@ class BillCoordinator(DataUpdateCoordinator[BillingPeriod | None]):
         self._due = asyncio.Event()
 
     async def async_run(self) -> None:
-        """Work the bill out after each compilation, midnight and change of tariff, until cancelled."""
+        """Refresh after each compilation, midnight and change of tariff, until cancelled."""
         stops = (
             self.prices.async_add_listener(self._prices_changed),
             async_track_utc_time_change(self.hass, self._tick, minute=_MINUTES, second=_SECOND),

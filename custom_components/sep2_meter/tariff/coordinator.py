@@ -136,8 +136,9 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
     @callback
     def _rebuild(self, _: object = None) -> None:
         zone = dt_util.get_default_time_zone()
-        self.schedule = self._versions and TariffSchedule(
-            self._versions, zone, self._calendars.known, self._imported
+        versions, calendars = self._versions, self._calendars.known
+        self.schedule = (
+            TariffSchedule(versions, zone, calendars, self._imported) if versions else None
         )
         self._publish()
 

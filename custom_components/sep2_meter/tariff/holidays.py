@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 
-from dateutil.easter import easter
+from dateutil.easter import easter  # type: ignore[import-untyped]
 
 LAST_WEEK = -1
+_DAYS_MOVED: dict[int, int] = {SATURDAY: -1, SUNDAY: 1}
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,5 +84,5 @@ def holiday_dates(holidays: tuple[Holiday, ...], year: int) -> frozenset[date]:
 def _date(holiday: Holiday, year: int) -> date | None:
     day = holiday.rule.in_year(year)
     if day and holiday.observed:
-        return day + timedelta({SATURDAY: -1, SUNDAY: 1}.get(day.weekday(), 0))
+        return day + timedelta(_DAYS_MOVED.get(day.weekday(), 0))
     return day
