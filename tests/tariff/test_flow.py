@@ -3,7 +3,6 @@ from pathlib import Path
 
 import pytest
 from homeassistant.const import EVENT_STATE_CHANGED
-from homeassistant.data_entry_flow import InvalidData
 
 from custom_components import sep2_meter
 from custom_components.sep2_meter.tariff.presets import load_presets
@@ -73,8 +72,8 @@ async def test_every_field_has_its_texts(hass, entry, preset):
 
 async def test_prices_that_are_not_known_are_asked_for(hass, entry):
     form = await begin(hass, entry, {"preset": "xcel_mn_tou"})
-    with pytest.raises(InvalidData):
-        await answer(hass, form, {})
+    form = await answer(hass, form, {"summer_peak_price": 5})
+    assert form["errors"] == {"base": "price_missing"}
     prices = dict(zip(load_presets()["xcel_mn_tou"].prices, (5, 4, 3, 2, 1), strict=True))
     await answer(hass, form, prices, {})
     thursday, good_friday, saturday = (f"2027-03-{day} 19" for day in (25, 26, 27))

@@ -23,7 +23,7 @@ from ..tariff.stored import read_holiday, read_tariff, read_versions, write_tari
 from ..tariff.validation import validate
 from ..tariff.versions import TariffVersions
 from ..tariff.words import TariffWords
-from .tariff_forms import SECTIONS, flattened, tariff_schema
+from .tariff_forms import SECTIONS, flattened, price_fields, tariff_schema
 
 _CUSTOM = "custom"
 # What belongs to the home, and so outlasts a change to another preset.
@@ -255,6 +255,8 @@ def _first_values(preset: Preset | None, before: EnteredTariff | None) -> dict[s
 
 def _entered(preset: Preset | None, values: dict[str, Any], other_name: str) -> EnteredTariff:
     """The tariff that a form's values stand for."""
+    if not all(key in values for key in price_fields(preset)):
+        raise TariffError("price_missing")
     if preset is None:
         return read_tariff(values | {"other_name": values.get("other_name") or other_name})
     fixed = preset.with_prices(values)

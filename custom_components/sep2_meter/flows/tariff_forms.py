@@ -27,14 +27,22 @@ def flattened(answer: Mapping[str, Any], shown: Mapping[str, Any]) -> dict[str, 
     return values
 
 
+def price_fields(preset: Preset | None) -> tuple[str, ...]:
+    """The prices that have to be entered."""
+    return tuple(preset.prices) if preset else ("price",)
+
+
 def tariff_schema(
     words: TariffWords, preset: Preset | None, shown: Mapping[str, Any]
 ) -> probatio.Schema:
     """The form for a preset's prices, or for a custom tariff, filled with flat values."""
     price = _number(f"{words.currency}/kWh")
+    # The frontend puts 0 into a required number that has no value, and 0 would pass for a price.
     fields: dict[Any, Any] = {
-        probatio.Required(name, default=shown.get(name, probatio.UNDEFINED)): price
-        for name in (preset.prices if preset else ("price",))
+        probatio.Required(key, default=shown[key])
+        if key in shown
+        else probatio.Optional(key): price
+        for key in price_fields(preset)
     }
 
     def optional(key: str) -> probatio.Optional:
