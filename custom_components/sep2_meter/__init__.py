@@ -1,11 +1,10 @@
 """The IEEE 2030.5 Smart Meter integration."""
 
 from homeassistant.const import EVENT_HOMEASSISTANT_STOP
-from homeassistant.core import Event, HomeAssistant, callback
+from homeassistant.core import Event, HomeAssistant
 from homeassistant.exceptions import ConfigEntryAuthFailed
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.device_registry import DeviceEntry
-from homeassistant.helpers.service import async_get_config_entry
 from homeassistant.helpers.typing import ConfigType
 
 from . import bridge, control, history, registers
@@ -30,11 +29,6 @@ from .services import async_setup_services
 from .signals.coordinator import SignalCoordinator
 from .signals.services import async_setup_signal_services
 from .stores import Kept
-from .tariff.actions import async_setup_tariff_actions
-from .tariff.billing import BillCoordinator
-from .tariff.coordinator import PriceCoordinator
-from .tariff.recorded import RecordedUsage
-from .tariff.server import server_prices
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 
@@ -43,9 +37,6 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Register the actions."""
     async_setup_services(hass)
     async_setup_signal_services(hass)
-    async_setup_tariff_actions(
-        hass, lambda entry_id: async_get_config_entry(hass, DOMAIN, entry_id).runtime_data.bills
-    )
     await control.async_setup(hass)
     history.async_setup(hass)
     return True
@@ -78,19 +69,6 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     signals = SignalCoordinator(hass, entry, link)
     await signals.async_load()
 
-    prices = PriceCoordinator(hass, entry)
-    usage = RecordedUsage(hass, entry, Kept.QUARTER_HOURS.store(hass, entry))
-    bills = BillCoordinator(hass, entry, prices, usage)
-
-    @callback
-    def pass_prices_on() -> None:
-        tariffs, currencies = signals.data.tariffs, signals.board.currencies
-        prices.async_set_server(server_prices(tariffs, signals.offered, currencies))
-
-    pass_prices_on()
-    entry.async_on_unload(signals.async_add_listener(pass_prices_on))
-    prices.async_start()
-
     entry.runtime_data = runtime = Runtime(
         link=link,
         catalog=catalog,
@@ -100,8 +78,6 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
         registers=guard,
         history=history.History(hass, entry),
         signals=signals,
-        prices=prices,
-        bills=bills,
     )
     await async_setup_platforms(hass, entry)
 
@@ -111,7 +87,6 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     for job in (link.async_run(), *(each.async_run() for each in runtime.coordinators)):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
     entry.async_create_background_task(hass, signals.async_run(), signals.name)
-    entry.async_create_background_task(hass, bills.async_run(), bills.name)
     return True
 
 

@@ -12,7 +12,6 @@ from homeassistant.config_entries import (
     ConfigEntry,
     ConfigEntryState,
     ConfigFlowResult,
-    ConfigSubentryFlow,
     OptionsFlow,
 )
 from homeassistant.const import CONF_DEVICE
@@ -35,7 +34,6 @@ from .const import (
     CONF_ROOT_CERTIFICATE,
     DOMAIN,
 )
-from .flows.tariff import TariffFlow
 from .keystore import async_get_keystore
 from .locate import (
     Probe,
@@ -47,7 +45,6 @@ from .locate import (
     other_entries,
 )
 from .options_flow import MeterOptionsFlow
-from .tariff import SUBENTRY_TARIFF
 from .text import plain
 
 _TITLE = "Electricity meter"
@@ -72,14 +69,6 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
     def async_get_options_flow(config_entry: ConfigEntry) -> OptionsFlow:
         """The options."""
         return MeterOptionsFlow()
-
-    @classmethod
-    @callback
-    def async_get_supported_subentry_types(
-        cls, config_entry: ConfigEntry
-    ) -> dict[str, type[ConfigSubentryFlow]]:
-        """What can be added to a meter."""
-        return {SUBENTRY_TARIFF: TariffFlow}
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""

@@ -12,8 +12,6 @@ from .history import History
 from .link import MeterLink
 from .registers import Registers
 from .signals.coordinator import SignalCoordinator
-from .tariff.billing import BillCoordinator
-from .tariff.coordinator import PriceCoordinator
 
 type MeterConfigEntry = ConfigEntry[Runtime]
 
@@ -30,8 +28,6 @@ class Runtime:
     registers: Registers
     history: History
     signals: SignalCoordinator
-    prices: PriceCoordinator
-    bills: BillCoordinator
     platforms: list[Platform] = field(default_factory=list)
     """Those that are set up."""
 

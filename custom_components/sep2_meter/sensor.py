@@ -15,8 +15,6 @@ from .entity import LinkEntity, MeterEntity, as_state
 from .history.sensor import async_setup_sensors as async_setup_history_sensors
 from .runtime import MeterConfigEntry
 from .signals.sensors import async_setup_sensors as async_setup_signal_sensors
-from .tariff.bill_sensors import async_setup_bill_sensors
-from .tariff.price_sensors import async_setup_price_sensors
 
 PARALLEL_UPDATES = 0
 
@@ -27,8 +25,6 @@ async def async_setup_entry(
     """Add the known sensors, and others when they first have a value."""
     add([ExpirySensor(entry, "certificate_expiry"), LfdiSensor(entry, "certificate_lfdi")])
     async_setup_signal_sensors(entry, add)
-    async_setup_price_sensors(entry.runtime_data.prices, add)
-    async_setup_bill_sensors(entry.runtime_data.bills, add)
     control.async_setup_sensors(entry, add)
     entry.async_on_unload(
         entry.runtime_data.catalog.async_subscribe(lambda each: add([ReadingSensor(entry, each)]))

@@ -15,7 +15,6 @@ class Kept(StrEnum):
 
     CATALOG = "catalog"
     HISTORY = "history"
-    QUARTER_HOURS = "quarter_hours"
     REGISTERS = "registers"
     SIGNALS = "signals"
 

@@ -1,21 +1,26 @@
-"""Actions: opting out and in, and acknowledging."""
+"""Actions: the coming prices, opting out and in, and acknowledging."""
 
 import time
+from dataclasses import asdict
+from typing import Any
 
 import probatio
 from homeassistant.const import ATTR_CONFIG_ENTRY_ID
 from homeassistant.core import (
     HomeAssistant,
     ServiceCall,
+    ServiceResponse,
+    SupportsResponse,
     callback,
 )
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.service import async_get_config_entry
+from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
 from ..runtime import MeterConfigEntry
-from ..sep2.signals import MandatoryEventError, NoSuchEventError
+from ..sep2.signals import MandatoryEventError, NoSuchEventError, Price
 from .coordinator import SignalCoordinator
 
 _METER = probatio.Schema({probatio.Optional(ATTR_CONFIG_ENTRY_ID): cv.string})
@@ -26,9 +31,23 @@ _OPT_OUT = _EVENT.extend({probatio.Optional("confirm", default=False): cv.boolea
 @callback
 def async_setup_signal_services(hass: HomeAssistant) -> None:
     """Register the actions."""
+    hass.services.async_register(DOMAIN, "get_prices", _get_prices, _METER, SupportsResponse.ONLY)
     hass.services.async_register(DOMAIN, "opt_out", _opt_out, _OPT_OUT)
     hass.services.async_register(DOMAIN, "opt_in", _opt_in, _EVENT)
     hass.services.async_register(DOMAIN, "acknowledge", _acknowledge, _EVENT)
+
+
+@callback
+def _get_prices(call: ServiceCall) -> ServiceResponse:
+    signals = _signals(call)
+    if "pricing" not in signals.offered:
+        raise _invalid("no_prices")
+    if signals.data.tariffs is None:
+        raise HomeAssistantError(translation_domain=DOMAIN, translation_key="prices_unavailable")
+    return {
+        direction.value: [_price(each, call.hass.config.currency) for each in tariff.prices]
+        for direction, tariff in signals.data.tariffs.items()
+    }
 
 
 @callback
@@ -86,3 +105,17 @@ def _missing(key: str, known: object) -> HomeAssistantError:
     if known is None:
         return HomeAssistantError(translation_domain=DOMAIN, translation_key="events_unavailable")
     return _invalid(key)
+
+
+def _price(price: Price, own_currency: str) -> dict[str, Any]:
+    return {
+        "event_id": price.id,
+        "start": dt_util.as_local(price.start).isoformat(),
+        "end": dt_util.as_local(price.end).isoformat(),
+        "price": price.price,
+        "currency": price.currency or own_currency,
+        "tier": price.tier,
+        "name": price.name,
+        "block": price.block,
+        "blocks": [asdict(each) for each in price.blocks],
+    }
