@@ -2,12 +2,17 @@
 
 import asyncio
 import itertools
+import math
 import random
 import time
 from collections.abc import Callable
 from functools import partial
 
+from .faults import Serve
+from .messages import Request, Response
+from .registers import Loss
 from .simulator import Simulator
+from .table import Reading
 
 
 class Mischief:
@@ -48,6 +53,31 @@ class Mischief:
             self._deck = self._rng.sample(list(self.kinds), len(self.kinds))
         return self._deck.pop()
 
+    def _named(self, *starts: str) -> list[Reading]:
+        return [each for each in self._sim.table.points[0].readings if each.name.startswith(starts)]
+
+    def _rescale(self) -> None:
+        codes = self._rng.choice(self._named("power", "energy")).type
+        codes["powerOfTenMultiplier"] = -2 if codes["powerOfTenMultiplier"] == -1 else -1
+        self._sim.reboot()
+
+    def _spike(self) -> None:
+        reading = self._rng.choice(self._named("power"))
+        true = reading.value
+
+        def megawatt(request: Request, serve: Serve) -> Response:
+            reading.value = 1_000_000
+            response = serve(request)
+            reading.value = true
+            return response
+
+        self._sim.faults.add(megawatt, path=self._sim.path(reading.name), times=1)
+
+    def _restamp(self) -> None:
+        seconds = self._rng.choice((0, 60, math.inf))
+        for each in self._named("power"):
+            each.keeps_stamp = seconds
+
     def _kinds(self) -> dict[str, Callable[[], object]]:
         sim, faults, rng = self._sim, self._sim.faults, self._rng
 
@@ -55,8 +85,7 @@ class Mischief:
             return rng.choice((1, 3, None))
 
         def one_reading(*starts: str) -> str:
-            names = [each.name for each in sim.table.points[0].readings if each.name]
-            return sim.path(rng.choice([name for name in names if name.startswith(starts)]))
+            return sim.path(rng.choice(self._named(*starts)).name)
 
         def bad_handshake() -> None:
             faults.bad_handshake(rng.randint(1, 2))
@@ -70,9 +99,13 @@ class Mischief:
         def glitch(name: str) -> None:
             getattr(rng.choice((sim.imported, sim.exported)), name)(times=rng.randint(1, 2))
 
-        def lose_an_hour() -> None:
+        def spoil_an_hour(how: Loss) -> None:
             start = time.time() - rng.uniform(0, 86400)
-            sim.lose_intervals(start, start + 3600)
+            sim.lose_intervals(start, start + 3600, how)
+
+        def unlist_set() -> None:
+            sim.restart_agent()
+            sim.unlist_set_in_progress()
 
         def on_requests(name: str) -> None:
             getattr(faults, name)(times=times())
@@ -105,5 +138,10 @@ class Mischief:
             "moved_paths": partial(update, renumber=False),
             "renumbered": partial(update, renumber=True),
             "clock_off": lambda: setattr(sim, "clock_offset", rng.uniform(-600, 600)),
-            "lost_intervals": lose_an_hour,
+            "lost_intervals": partial(spoil_an_hour, "absent"),
+            "estimated_intervals": partial(spoil_an_hour, "estimated"),
+            "set_unlisted": unlist_set,
+            "power_spike": self._spike,
+            "rescaled": self._rescale,
+            "other_stamps": self._restamp,
         }

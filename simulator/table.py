@@ -39,6 +39,16 @@ class Reading:
     blank: bool = False
     # The value is as of the last multiple of so many seconds.
     refresh: int = 0
+    # A value that stays the same keeps its time stamp for so many seconds; math.inf is for ever.
+    keeps_stamp: float = 0
+    _stamped: tuple[int | None, float] | None = field(default=None, repr=False)
+
+    def stamp(self, value: int | None, at: float) -> float:
+        """Return the time stamp that a value is served with."""
+        last = self._stamped
+        if last is None or last[0] != value or not 0 <= at - last[1] < self.keeps_stamp:
+            last = self._stamped = (value, at)
+        return last[1]
 
 
 @dataclass
@@ -51,6 +61,7 @@ class Point:
     service: int = 0
     roles: int = 0
     device_lfdi: str | None = None
+    status: int = 1
 
 
 @dataclass
@@ -86,6 +97,13 @@ class Table:
     slots_per_set: int = 48
     # Whether an interval says when it was, or only which slot of its set it is.
     timed_intervals: bool = False
+    # An interval's localID, from its slot in the set and its number since 1970.
+    local_id: Callable[[int, int], int | None] = field(default=lambda slot, _: slot)
+    # The duration that a set of intervals states, from its true one.
+    set_duration: Callable[[int], int] = int
+    oldest_set_first: bool = False
+    lists_set_in_progress: bool = True
+    states_interval_length: bool = True
 
     def find(self, name: str) -> tuple[Point, Reading]:
         """Return the reading of a name or description, and its usage point."""

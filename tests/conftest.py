@@ -1,5 +1,6 @@
 import logging
 import time
+from itertools import filterfalse
 from pathlib import Path
 from unittest.mock import patch
 
@@ -12,6 +13,20 @@ from simulator import RIVA, Home, Simulator
 from simulator.warp import Clock, watch_recorder
 
 SHARED = Path(__file__).parents[2] / "shared"
+# These make up the bodies that they post.
+RAW_POSTS = ("tests/simulator/", "tests/sep2/test_connection.py", "tests/sep2/test_tls.py")
+# Folders and files that start processes or live through weeks. --quick leaves them out.
+SLOW = {
+    "issues",
+    "e2e",
+    "release",
+    "test_first_day.py",
+    "test_gridappsd.py",
+    "test_long_lists.py",
+    "test_loops.py",
+    "test_outages.py",
+    "test_soak.py",
+}
 
 logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 watch_recorder()
@@ -26,7 +41,30 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run a sample, for the edit loop")
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+def pytest_collection_modifyitems(config, items):
+    # A long test that came last would leave the other cores idle.
+    items.sort(key=_is_slow, reverse=True)
+    if config.getoption("--quick"):
+        kept = _sample(items)
+        config.hook.pytest_deselected(items=[each for each in items if each not in kept])
+        items[:] = kept
+
+
+def _is_slow(item):
+    return not SLOW.isdisjoint(item.nodeid.partition("::")[0].split("/"))
+
+
+def _sample(items):
+    """Each test's first case; but of those that start Home Assistant, only each file's first."""
+    firsts = {}
+    for item in filterfalse(_is_slow, items):
+        starts_it = not {"hass", "database"}.isdisjoint(item.fixturenames)
+        firsts.setdefault((item.path, None if starts_it else item.originalname), item)
+    return dict.fromkeys(firsts.values())
 
 
 @pytest.hookimpl(wrapper=True)
@@ -56,6 +94,25 @@ def loopback_only(socket_enabled):
     pytest_socket.socket_allow_hosts(
         ["127.0.0.1", "127.0.0.2", "127.0.0.3", "::1"], allow_unix_socket=True
     )
+
+
+@pytest.fixture(autouse=True)
+def sent_documents(request):
+    """Every document that reaches a simulator must pass the schemas and envoy's parser."""
+    sent, answer = set(), Simulator.answer
+
+    def note(sim, message):
+        if message.body:
+            sent.add(message.body)
+        return answer(sim, message)
+
+    with patch.object(Simulator, "answer", note):
+        yield sent
+    if sent and not request.node.nodeid.startswith(RAW_POSTS):
+        from .documents import assert_acceptable  # Slow to import, and few tests post.
+
+        for body in sent:
+            assert_acceptable(body)
 
 
 @pytest.fixture
@@ -113,3 +170,18 @@ async def integration(clock, mdns, hass, enable_custom_integrations):
 def hass_config_dir(tmp_path):
     """The integration installs its blueprints there."""
     return str(tmp_path)
+
+
+@pytest.fixture
+def go(hass):
+    """Answers a flow's steps in turn: a text picks from a menu. None starts a new flow."""
+
+    async def go(result, *answers):
+        flows = hass.config_entries.flow
+        result = result or await flows.async_init("sep2_meter", context={"source": "user"})
+        for answer in answers:
+            answer = {"next_step_id": answer} if isinstance(answer, str) else answer
+            result = await flows.async_configure(result["flow_id"], answer)
+        return result
+
+    return go

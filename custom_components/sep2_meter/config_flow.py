@@ -22,9 +22,18 @@ from homeassistant.helpers.service_info.zeroconf import ZeroconfServiceInfo
 from homeassistant.setup import async_setup_component
 
 from . import sep2
-from .address_form import SCHEMA, FormError, Target, async_entry_at, async_trial, error_key
-from .certificate_steps import CertificateSteps
-from .changes import async_replace_meter, async_use_identity
+from .connection.keystore import async_get_keystore
+from .connection.probe import (
+    Probe,
+    address_data,
+    address_of,
+    async_browse,
+    claims_to_be,
+    is_looking,
+    is_taken,
+    other_entries,
+    peer_of,
+)
 from .const import (
     CONF_ADVERTISED_AS,
     CONF_ENROLLED,
@@ -34,17 +43,10 @@ from .const import (
     CONF_ROOT_CERTIFICATE,
     DOMAIN,
 )
-from .keystore import async_get_keystore
-from .locate import (
-    Probe,
-    address_data,
-    address_of,
-    async_browse,
-    claims_to_be,
-    is_taken,
-    other_entries,
-)
-from .options_flow import MeterOptionsFlow
+from .flows.address import SCHEMA, FormError, Target, async_entry_at, async_trial, error_key
+from .flows.certificate import CertificateSteps
+from .flows.changes import async_replace_meter, async_use_identity
+from .flows.options import MeterOptionsFlow
 from .text import plain
 
 _TITLE = "Electricity meter"
@@ -117,10 +119,10 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
             return self.async_abort(reason="not_supported")
         entries = other_entries(self.hass)
         takers = [entry for entry in entries if claims_to_be(heard, entry)]
-        takers = takers or [entry for entry in entries if address_of(entry) is None]
+        takers = takers or [entry for entry in entries if is_looking(entry)]
         for entry in takers:
             if entry.state is ConfigEntryState.LOADED:
-                entry.runtime_data.link.route.async_heard(heard)
+                entry.runtime_data.supervisor.route.async_heard(heard)
         if takers or await async_entry_at(self.hass, heard.address):
             return self.async_abort(reason="already_configured")
         await self.async_set_unique_id(heard.sfdi or heard.name)
@@ -161,7 +163,8 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
         return self.async_create_entry(
             title=next(title for title in titles if title not in taken),
             data={
-                **self._target_data(),
+                **probe.data(),
+                CONF_ROOT_CERTIFICATE: self._target.root_pem,
                 CONF_ADVERTISED_AS: heard and heard.name,
                 CONF_METER_LFDI: probe.meter_lfdi,
                 CONF_IDENTITY: self._identity.lfdi,
@@ -207,6 +210,7 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
             probe = await self._async_try(identity, entry)
         except FormError as err:
             return self._address_form("address", answer, err.errors)
+        self._target = replace(self._target, address=probe.address)
         if isinstance(probe.error, sep2.WrongDeviceError):
             self._new_meter = probe.error.lfdi
             return await self.async_step_replaced()
@@ -245,8 +249,11 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
         # The dialog may have stood open while the meter was added in another.
         if await async_entry_at(self.hass, target.address, entry):
             raise AbortFlow("already_configured")
-        pinned = entry.data[CONF_METER_LFDI] if entry else None
-        endpoint = sep2.Endpoint(target.address, identity, pinned, target.root_pem)
+        endpoint = sep2.Endpoint(target.address, identity, root_pem=target.root_pem)
+        if entry:
+            endpoint = replace(endpoint, meter_lfdi=entry.data[CONF_METER_LFDI])
+            if peer := peer_of(entry):
+                endpoint = replace(endpoint, peer=peer, renewable=True)
         probe = await async_trial(endpoint, entry)
         key = None if isinstance(probe.error, sep2.WrongDeviceError) else error_key(probe.error)
         if key and (key != "cannot_connect" or self._first_warning()):

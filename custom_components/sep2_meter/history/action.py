@@ -1,23 +1,23 @@
 """The action that compares a period with the meter's history."""
 
+from collections.abc import Callable
 from datetime import datetime
-from typing import TYPE_CHECKING
+from functools import partial
 
 import probatio
-from homeassistant.components.recorder.const import DOMAIN as RECORDER
 from homeassistant.const import ATTR_CONFIG_ENTRY_ID
 from homeassistant.core import HomeAssistant, ServiceCall, callback
 from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.service import async_get_config_entry, async_register_admin_service
+from homeassistant.helpers.service import async_register_admin_service
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
+from ..private_api import Feature, async_has_stopped
 from ..sep2.history import HOUR, hours_of
-from .ledger import Ledger
-
-if TYPE_CHECKING:
-    from ..runtime import MeterConfigEntry
+from .hour_status import Ledger
+from .jobs import RECORDER
+from .manager import HistoryManager
 
 _SCHEMA = probatio.Schema(
     {
@@ -29,15 +29,13 @@ _SCHEMA = probatio.Schema(
 
 
 @callback
-def async_setup(hass: HomeAssistant) -> None:
-    """Register the action."""
-    async_register_admin_service(hass, DOMAIN, "fill_history", _fill, _SCHEMA)
+def async_setup(hass: HomeAssistant, history_of: Callable[[str], HistoryManager]) -> None:
+    """Register the action. `history_of` takes an entry's id."""
+    async_register_admin_service(hass, DOMAIN, "fill_history", partial(_fill, history_of), _SCHEMA)
 
 
-async def _fill(call: ServiceCall) -> None:
-    entry: MeterConfigEntry = async_get_config_entry(
-        call.hass, DOMAIN, call.data[ATTR_CONFIG_ENTRY_ID]
-    )
+async def _fill(history_of: Callable[[str], HistoryManager], call: ServiceCall) -> None:
+    history = history_of(call.data[ATTR_CONFIG_ENTRY_ID])
     now = int(dt_util.utcnow().timestamp())
     start, end = _seconds(call.data.get("start"), 0), _seconds(call.data.get("end"), now)
     if start >= min(end, now):
@@ -46,9 +44,10 @@ async def _fill(call: ServiceCall) -> None:
         raise _refusal("history_too_old")
     if RECORDER not in call.hass.config.components:
         raise _refusal("history_no_recorder")
-    if entry.runtime_data.link.survey is None:
+    if async_has_stopped(call.hass, Feature.HISTORY):
+        raise _refusal("history_stopped")
+    if not history.in_contact:
         raise _refusal("history_no_contact")
-    history = entry.runtime_data.history
     if not history.has_intervals:
         raise _refusal("history_no_intervals")
     if not history.possible:

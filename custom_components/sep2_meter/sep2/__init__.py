@@ -1,7 +1,8 @@
 """A client for IEEE 2030.5 meters. It needs nothing of Home Assistant."""
 
 from .address import DEFAULT_PORT, Address
-from .channels import Channel, Direction, Point, Quantity, Service, Statistic
+from .backoff import Backoff
+from .channels import Channel, Direction, IntervalSource, Point, Quantity, Service, Statistic
 from .connection import Connection
 from .discovery import Advertisement, browse
 from .errors import (
@@ -20,19 +21,25 @@ from .errors import (
     UntrustedError,
     WrongDeviceError,
 )
+from .health import Health
+from .hello import Hello
 from .identity import Identity, lfdi_of, sfdi_of
 from .keyfiles import load_certificates, load_identity
 from .meter import Meter
+from .peer import Peer
+from .priority_lock import Priority
 from .resources import Device
+from .session import Session, SessionOwner
+from .session_states import SessionState
 from .survey import Survey
 from .transport import Endpoint
-from .turns import Priority
 
 __all__ = [
     "DEFAULT_PORT",
     "Address",
     "AddressError",
     "Advertisement",
+    "Backoff",
     "CertificateError",
     "CertificateProblem",
     "ChangedError",
@@ -41,11 +48,15 @@ __all__ = [
     "Device",
     "Direction",
     "Endpoint",
+    "Health",
+    "Hello",
     "Identity",
+    "IntervalSource",
     "LinkError",
     "Meter",
     "NotAMeterError",
     "NotFoundError",
+    "Peer",
     "Point",
     "Priority",
     "ProtocolError",
@@ -53,6 +64,9 @@ __all__ = [
     "RefusedError",
     "Sep2Error",
     "Service",
+    "Session",
+    "SessionOwner",
+    "SessionState",
     "Statistic",
     "StrainError",
     "Survey",

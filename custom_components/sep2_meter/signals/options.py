@@ -1,12 +1,13 @@
 """The signals' part of the options form."""
 
+from collections.abc import Collection
 from typing import Any
 
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.helpers import selector
 
-from ..runtime import MeterConfigEntry
 from ..sep2.signals import DEVICE_CATEGORIES
-from .coordinator import CONF_ACT_ON_EVENTS, CONF_DEVICE_CATEGORIES
+from .coordinator import CONF_ACT_ON_EVENTS, CONF_DEVICE_CATEGORIES, CONF_FLIP_EXPORT_PRICE
 
 _CATEGORIES = selector.SelectSelectorConfig(
     options=list(DEVICE_CATEGORIES),
@@ -17,12 +18,16 @@ _CATEGORIES = selector.SelectSelectorConfig(
 )
 
 
-def signal_options(entry: MeterConfigEntry) -> list[tuple[str, Any, selector.Selector[Any]]]:
+def signal_options(
+    entry: ConfigEntry, offered: Collection[str]
+) -> list[tuple[str, Any, selector.Selector[Any]]]:
     """Return each field's key, default and selector. A meter without signals has none."""
-    offered = hasattr(entry, "runtime_data") and entry.runtime_data.signals.offered
     if not offered and CONF_ACT_ON_EVENTS not in entry.options:
         return []
-    return [
+    fields: list[tuple[str, Any, selector.Selector[Any]]] = [
         (CONF_ACT_ON_EVENTS, False, selector.BooleanSelector()),
         (CONF_DEVICE_CATEGORIES, [], selector.SelectSelector(_CATEGORIES)),
     ]
+    if "price_export" in offered or CONF_FLIP_EXPORT_PRICE in entry.options:
+        fields.append((CONF_FLIP_EXPORT_PRICE, False, selector.BooleanSelector()))
+    return fields
