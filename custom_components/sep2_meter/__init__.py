@@ -32,6 +32,11 @@ from .runtime import MeterConfigEntry, Runtime
 from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
 from .storage import EntryStore
+from .tariff.actions import async_setup_tariff_actions
+from .tariff.billing import BillCoordinator
+from .tariff.coordinator import PriceCoordinator
+from .tariff.recorded import RecordedUsage
+from .tariff.server import server_prices
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 _PLATFORMS = (Platform.BINARY_SENSOR, Platform.EVENT, Platform.SENSOR)
@@ -46,6 +51,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
     async_setup_services(hass)
     async_setup_signal_services(hass, lambda entry_id: runtime(entry_id).signals)
+    async_setup_tariff_actions(hass, lambda entry_id: runtime(entry_id).bills)
     await control.async_setup(hass)
     history.async_setup(hass, lambda entry_id: runtime(entry_id).history)
     return True
@@ -75,9 +81,11 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     await readings.registers.async_load()
     signals = SignalCoordinator(hass, entry, supervisor)
     await signals.async_load()
+    prices = _async_start_prices(hass, entry, signals)
+    bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry))
     past = history.HistoryManager(hass, entry, supervisor, readings.totals, readings.registers)
 
-    entry.runtime_data = Runtime(supervisor, readings, past, signals)
+    entry.runtime_data = Runtime(supervisor, readings, past, signals, prices, bills)
     await _async_setup_platforms(hass, entry)
 
     await past.async_start()
@@ -88,9 +96,27 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     async_monitor_signals(hass, entry, signals)
     mqtt_repair.async_monitor_bridge(hass, entry, supervisor)
     polls = (each.async_run() for each in readings.coordinators)
-    for job in (supervisor.async_run(), *polls, signals.async_run()):
+    for job in (supervisor.async_run(), *polls, signals.async_run(), bills.async_run()):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
     return True
+
+
+@callback
+def _async_start_prices(
+    hass: HomeAssistant, entry: MeterConfigEntry, signals: SignalCoordinator
+) -> PriceCoordinator:
+    """Make the one model of prices, and keep it told of the server's."""
+    prices = PriceCoordinator(hass, entry)
+
+    @callback
+    def pass_on() -> None:
+        tariffs, currencies = signals.data.tariffs, signals.board.currencies
+        prices.async_set_server(server_prices(tariffs, signals.offered, currencies))
+
+    pass_on()
+    entry.async_on_unload(signals.async_add_listener(pass_on))
+    prices.async_start()
+    return prices
 
 
 async def _async_setup_platforms(hass: HomeAssistant, entry: MeterConfigEntry) -> None:

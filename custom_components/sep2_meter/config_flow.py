@@ -12,6 +12,7 @@ from homeassistant.config_entries import (
     ConfigEntry,
     ConfigEntryState,
     ConfigFlowResult,
+    ConfigSubentryFlow,
     OptionsFlow,
 )
 from homeassistant.const import CONF_DEVICE
@@ -47,6 +48,8 @@ from .flows.address import SCHEMA, FormError, Target, async_entry_at, async_tria
 from .flows.certificate import CertificateSteps
 from .flows.changes import async_replace_meter, async_use_identity
 from .flows.options import MeterOptionsFlow
+from .flows.tariff import TariffFlow
+from .tariff import SUBENTRY_TARIFF
 from .text import plain
 
 _TITLE = "Electricity meter"
@@ -71,6 +74,14 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
     def async_get_options_flow(config_entry: ConfigEntry) -> OptionsFlow:
         """The options."""
         return MeterOptionsFlow()
+
+    @classmethod
+    @callback
+    def async_get_supported_subentry_types(
+        cls, config_entry: ConfigEntry
+    ) -> dict[str, type[ConfigSubentryFlow]]:
+        """What can be added to a meter."""
+        return {SUBENTRY_TARIFF: TariffFlow}
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""

@@ -9,6 +9,8 @@ from .connection.supervisor import Supervisor
 from .history import HistoryManager
 from .readings import Readings
 from .signals.coordinator import SignalCoordinator
+from .tariff.billing import BillCoordinator
+from .tariff.coordinator import PriceCoordinator
 
 type MeterConfigEntry = ConfigEntry[Runtime]
 
@@ -21,5 +23,7 @@ class Runtime:
     readings: Readings
     history: HistoryManager
     signals: SignalCoordinator
+    prices: PriceCoordinator
+    bills: BillCoordinator
     platforms: list[Platform] = field(default_factory=list)
     """Those that are set up."""

@@ -9,6 +9,8 @@ from .readings.power_sensors import async_setup_power_sensors
 from .readings.sensor import async_setup_reading_sensors
 from .runtime import MeterConfigEntry
 from .signals.sensors import async_setup_sensors as async_setup_signal_sensors
+from .tariff.bill_sensors import async_setup_bill_sensors
+from .tariff.price_sensors import async_setup_price_sensors
 
 PARALLEL_UPDATES = 0
 
@@ -26,6 +28,8 @@ async def async_setup_entry(
         ]
     )
     async_setup_signal_sensors(runtime.signals, add)
+    async_setup_price_sensors(runtime.prices, add)
+    async_setup_bill_sensors(runtime.bills, add)
     async_setup_power_sensors(readings.power, readings.known, add)
     async_setup_reading_sensors(entry, readings, add)
     async_setup_history_sensors(entry, runtime.history, add)

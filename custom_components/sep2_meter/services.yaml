@@ -46,6 +46,29 @@ get_prices:
       selector:
         config_entry:
           integration: sep2_meter
+    start:
+      selector:
+        datetime:
+    end:
+      selector:
+        datetime:
+
+compare_tariffs:
+  fields:
+    config_entry_id:
+      selector:
+        config_entry:
+          integration: sep2_meter
+    start:
+      selector:
+        datetime:
+    end:
+      selector:
+        datetime:
+    prices:
+      example: '{"xcel_co_flat": {"summer_price": 0.19, "winter_price": 0.16}}'
+      selector:
+        object:
 
 get_limits:
   fields:

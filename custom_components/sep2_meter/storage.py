@@ -15,6 +15,7 @@ class EntryStore(StrEnum):
 
     CATALOG = "catalog"
     HISTORY = "history"
+    QUARTER_HOURS = "quarter_hours"
     REGISTERS = "registers"
     SIGNALS = "signals"
 

@@ -33,11 +33,12 @@ DAY = {
 def shown(hass, entry):
     """The states of the entities that signals have added."""
     entities = er.async_entries_for_config_entry(er.async_get(hass), entry.entry_id)
+    runtime = entry.runtime_data
     ours = {
         each.entity_id
         for platform in hass.data["entity_platform"][DOMAIN]
         for each in platform.entities.values()
-        if getattr(each, "coordinator", None) is entry.runtime_data.signals
+        if getattr(each, "coordinator", None) in (runtime.signals, runtime.prices)
     }
     return {
         f"{each.domain}.{each.translation_key}": hass.states.get(each.entity_id).state[:16]

@@ -1,8 +1,7 @@
-"""Actions: the coming prices and limits, opting out and in, and acknowledging."""
+"""Actions: the coming limits, opting out and in, and acknowledging."""
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import probatio
@@ -20,7 +19,7 @@ from homeassistant.helpers.service import verify_domain_control
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
-from ..sep2.signals import Control, Limit, MandatoryEventError, NoSuchEventError, Price
+from ..sep2.signals import Control, Limit, MandatoryEventError, NoSuchEventError
 from .coordinator import SignalCoordinator
 from .entity import unit_of
 
@@ -42,22 +41,10 @@ def async_setup_signal_services(
         return handle
 
     register, guarded = hass.services.async_register, verify_domain_control(DOMAIN)
-    register(DOMAIN, "get_prices", handler(_get_prices), _METER, SupportsResponse.ONLY)
     register(DOMAIN, "get_limits", handler(_get_limits), _METER, SupportsResponse.ONLY)
     register(DOMAIN, "opt_out", guarded(handler(_opt_out)), _OPT_OUT)
     register(DOMAIN, "opt_in", guarded(handler(_opt_in)), _EVENT)
     register(DOMAIN, "acknowledge", guarded(handler(_acknowledge)), _EVENT)
-
-
-def _get_prices(signals: SignalCoordinator, call: ServiceCall) -> ServiceResponse:
-    if "pricing" not in signals.offered:
-        raise _invalid("no_prices")
-    if signals.data.tariffs is None:
-        raise HomeAssistantError(translation_domain=DOMAIN, translation_key="prices_unavailable")
-    return {
-        direction.value: [_price(each, call.hass.config.currency) for each in tariff.prices]
-        for direction, tariff in signals.data.tariffs.items()
-    }
 
 
 def _get_limits(signals: SignalCoordinator, call: ServiceCall) -> ServiceResponse:
@@ -124,18 +111,4 @@ def _limit(limit: Limit, unit: str | None) -> dict[str, Any]:
         "unit": unit,
         "name": limit.name,
         "default": limit.default,
-    }
-
-
-def _price(price: Price, own_currency: str) -> dict[str, Any]:
-    return {
-        "event_id": price.id,
-        "start": dt_util.as_local(price.start).isoformat(),
-        "end": dt_util.as_local(price.end).isoformat(),
-        "price": price.price,
-        "currency": price.currency or own_currency,
-        "tier": price.tier,
-        "name": price.name,
-        "block": price.block,
-        "blocks": [asdict(each) for each in price.blocks],
     }

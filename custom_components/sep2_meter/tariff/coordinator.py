@@ -6,19 +6,16 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from homeassistant.config_entries import (
-    SIGNAL_CONFIG_ENTRY_CHANGED,
     ConfigEntry,
-    ConfigEntryChange,
-    ConfigSubentry,
 )
 from homeassistant.const import EVENT_CORE_CONFIG_UPDATE
 from homeassistant.core import CALLBACK_TYPE, HassJob, HomeAssistant, callback
-from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.helpers.event import async_call_later
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
 from ..const import LOGGER
+from ..entry_changes import async_on_entry_change
 from . import SUBENTRY_TARIFF
 from .holiday_calendars import HolidayCalendars
 from .prices import SIDES, YEAR, PriceSlot, PriceSource, Side, next_change, slot_at
@@ -87,13 +84,10 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
     @callback
     def async_start(self) -> None:
         """Follow the tariff and the time zone until the entry is unloaded."""
-        # An update listener would do too, but flows that reload refuse an entry that has one.
-        for stop in (
-            async_dispatcher_connect(self.hass, SIGNAL_CONFIG_ENTRY_CHANGED, self._entry_changed),
-            self.hass.bus.async_listen(EVENT_CORE_CONFIG_UPDATE, self._rebuild),
-        ):
-            self.config_entry.async_on_unload(stop)
-        self._entry_changed(ConfigEntryChange.UPDATED, self.config_entry)
+        hass, entry = self.hass, self.config_entry
+        async_on_entry_change(hass, entry, self._entry_changed)
+        entry.async_on_unload(hass.bus.async_listen(EVENT_CORE_CONFIG_UPDATE, self._rebuild))
+        self._entry_changed()
 
     @callback
     def async_set_server(self, server: ServerPrices) -> None:
@@ -119,11 +113,8 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
         return self.data
 
     @callback
-    def _entry_changed(self, _: ConfigEntryChange, entry: ConfigEntry) -> None:
-        if entry is not self.config_entry:
-            return
-        subentry: ConfigSubentry | None
-        subentry = next(iter(entry.get_subentries_of_type(SUBENTRY_TARIFF)), None)
+    def _entry_changed(self) -> None:
+        subentry = next(iter(self.config_entry.get_subentries_of_type(SUBENTRY_TARIFF)), None)
         found = (subentry.subentry_id, subentry.data) if subentry else (None, None)
         if found != (self.subentry_id, self._stored):
             self.subentry_id, self._stored = found

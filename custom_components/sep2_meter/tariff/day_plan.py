@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
-from .model import DAY_SECONDS, EnteredTariff, Period, Times
+from .model import DAY_SECONDS, EnteredTariff, TariffPeriod, Times
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,7 @@ def day_plan(tariff: EnteredTariff, month: int, day: str) -> DayPlan:
     """Neighbours with the same rate are one part."""
     periods = [each for each in tariff.periods if month in each.times.months]
     edges = {0, DAY_SECONDS, *(edge for p in periods for span in p.times.spans for edge in span)}
-    other = Period(tariff.other_name, Times(), tariff.price)
+    other = TariffPeriod(tariff.other_name, Times(), tariff.price)
     parts: list[tuple[int, int, Rate]] = []
     for start, end in pairwise(sorted(edges)):
         period = next((each for each in periods if each.times.covers(day, start)), other)

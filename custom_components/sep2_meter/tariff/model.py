@@ -56,7 +56,7 @@ class Times:
 
 
 @dataclass(frozen=True, slots=True)
-class Period:
+class TariffPeriod:
     """Times with a price of their own. Periods of one name are one line of the bill."""
 
     name: str
@@ -89,7 +89,7 @@ class EnteredTariff:
 
     price: float
     other_name: str
-    periods: tuple[Period, ...] = ()
+    periods: tuple[TariffPeriod, ...] = ()
     export_price: float | None = None
     net_metering: bool = False
     """Export earns the import price wherever it has no price of its own."""

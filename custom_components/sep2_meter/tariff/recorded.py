@@ -1,7 +1,7 @@
 """The home's energy, from the statistics of the meter's two energy sensors."""
 
 from datetime import datetime, timedelta
-from typing import Any, Literal
+from typing import Literal
 
 from homeassistant.components.recorder.const import DOMAIN as RECORDER
 from homeassistant.components.recorder.statistics import statistics_during_period
@@ -9,11 +9,11 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import UnitOfEnergy
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.recorder import get_instance
-from homeassistant.helpers.storage import Store
 from homeassistant.util import dt as dt_util
 from homeassistant.util.unit_conversion import EnergyConverter
 
 from ..ids import async_sensor_id
+from ..storage import EntryStore
 from .costs import Usage
 from .prices import SIDES, Side
 from .usage import HOUR, Quarters, quarters_of, steps_of, usage_of
@@ -32,10 +32,9 @@ class RecordedUsage:
     Stored as `{"import": {"<the hour's Unix time>": [four kWh]}, "export": {...}}`.
     """
 
-    def __init__(
-        self, hass: HomeAssistant, entry: ConfigEntry, store: Store[dict[str, Any]]
-    ) -> None:
-        self._hass, self._entry, self._store = hass, entry, store
+    def __init__(self, hass: HomeAssistant, entry: ConfigEntry) -> None:
+        self._hass, self._entry = hass, entry
+        self._store = EntryStore.QUARTER_HOURS.store(hass, entry)
         self._quarters: _QuartersBySide | None = None
 
     @property

@@ -18,8 +18,8 @@ from .model import (
     WEEKDAYS,
     DemandCharge,
     EnteredTariff,
-    Period,
     TariffError,
+    TariffPeriod,
     Times,
     UsageTier,
 )
@@ -52,7 +52,9 @@ def read_tariff(data: Data) -> EnteredTariff:
         price=float(data["price"]),
         other_name=_name(data["other_name"]),
         periods=tuple(
-            Period(_name(each["name"]), _read_times(each), float(each["price"]), _export(each))
+            TariffPeriod(
+                _name(each["name"]), _read_times(each), float(each["price"]), _export(each)
+            )
             for each in _items(data, "periods")
         ),
         export_price=_export(data),

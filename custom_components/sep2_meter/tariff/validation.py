@@ -4,7 +4,7 @@ from calendar import monthrange
 from itertools import combinations
 
 from .holidays import LAST_WEEK, AfterEaster, FixedDate, Holiday, NthWeekday
-from .model import DAYS, DEMAND_MINUTES, MONTHS, EnteredTariff, Period, TariffError, Times
+from .model import DAYS, DEMAND_MINUTES, MONTHS, EnteredTariff, TariffError, TariffPeriod, Times
 
 LARGEST = 1e9
 _LONGEST_NAME = 60
@@ -37,7 +37,7 @@ def validate(tariff: EnteredTariff) -> None:
             raise TariffError("demand_times", name=str(number))
 
 
-def _validate_period(tariff: EnteredTariff, period: Period, number: int) -> None:
+def _validate_period(tariff: EnteredTariff, period: TariffPeriod, number: int) -> None:
     if not 0 < len(period.name) <= _LONGEST_NAME:
         raise TariffError("period_name", name=str(number))
     if not _are_numbers(period.price, period.export_price):
