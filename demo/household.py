@@ -17,7 +17,7 @@ from .api import DOMAIN, Api, until
 from .instance import INTEGRATION, LOOPBACK, Instance, reserved_port
 from .panels import STATISTIC, record_panels
 
-_FIXED_PRICES = {"number_energy_price": 0.16, "number_energy_price_export": 0.05}
+_TARIFF = "xcel_co_tou"
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,9 @@ async def household(
     home = solar_home(utc_offset=hours_ahead * 3600)
     meter = Simulator(TABLES[options.table], home, latency=0.2)
     meter.log_requests = False
+    if not options.empty:
+        # A month in few long pages. In a Riva's short ones it takes 25 minutes to read gently.
+        meter.table.max_page, meter.table.slots_per_set, meter.table.sets_kept = 255, 240, 13
     if options.signals:
         add_day_of_signals(meter, hours_ahead * 3600)
     async with AsyncExitStack() as stack:
@@ -94,7 +97,8 @@ async def _set_up_dashboard(api: Api, entry_id: str, *, signals: bool) -> None:
         grid["entity_energy_price"] = await api.entity_id(entry_id, "price_import")
         grid["entity_energy_price_export"] = await api.entity_id(entry_id, "price_export")
     else:
-        grid |= _FIXED_PRICES
+        await api.add_tariff(entry_id, _TARIFF)
+        [grid] = (await api.ws("energy/get_prefs"))["energy_sources"]
     panels = {"type": "solar", "stat_energy_from": STATISTIC}
     await api.ws("energy/save_prefs", energy_sources=[grid, panels])
 
@@ -109,3 +113,14 @@ async def wait_for_history(api: Api, hours: int, seconds: float) -> None:
         return all(len(found.get(total, ())) >= hours for total in totals)
 
     await until(filled, "the meter's history", seconds)
+
+
+async def wait_for_costs(api: Api, hours: int, seconds: float) -> None:
+    """Wait until the Energy dashboard has cost and compensation for so many hours."""
+
+    async def priced() -> bool:
+        costs = list((await api.ws("energy/info"))["cost_sensors"].values())
+        found = costs and await api.hours(costs, datetime.now(UTC) - timedelta(hours=hours + 2))
+        return bool(found) and all(len(found.get(each, ())) >= hours for each in costs)
+
+    await until(priced, "the hours' costs", seconds)

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from homeassistant.const import EVENT_STATE_CHANGED
+from homeassistant.data_entry_flow import InvalidData
 
 from custom_components import sep2_meter
 from custom_components.sep2_meter.tariff.presets import load_presets
@@ -72,7 +73,7 @@ async def test_every_field_has_its_texts(hass, entry, preset):
 
 async def test_prices_that_are_not_known_are_asked_for(hass, entry):
     form = await begin(hass, entry, {"preset": "xcel_mn_tou"})
-    form = await answer(hass, form, {"summer_peak_price": 5})
+    form = await answer(hass, form, dict.fromkeys(load_presets()["xcel_mn_tou"].prices, 0))
     assert form["errors"] == {"base": "price_missing"}
     prices = dict(zip(load_presets()["xcel_mn_tou"].prices, (5, 4, 3, 2, 1), strict=True))
     await answer(hass, form, prices, {})
@@ -130,6 +131,7 @@ async def test_mistakes_are_named_and_nothing_typed_is_lost(hass, entry):
         ({"periods": [PEAK | {"days": ["holiday"]}]}, "period_no_holidays", "Peak"),
         ({"periods": [PEAK | {"price": 1e30}]}, "period_price", "Peak"),
         ({"periods": [PEAK, PEAK | {"name": " "}]}, "period_name", "number 2"),
+        ({"price": 0}, "price_missing", ""),
         ({"price": 1e30}, "not_a_number", ""),
         ({"billing": {"billing_day": 32}}, "billing_day", ""),
         ({"billing": {"billing_day": 1.5}}, "billing_day", ""),
@@ -147,7 +149,34 @@ async def test_mistakes_are_named_and_nothing_typed_is_lost(hass, entry):
         form = await answer(hass, form, typed | mistake)
         assert form["errors"] == {"base": key}
         assert name in TEXTS["error"][key].format(**form["description_placeholders"])
-        assert filled(fields(hass, form)) == typed | mistake
+        again = await answer(hass, form, filled(fields(hass, form)))
+        assert again["description_placeholders"] == form["description_placeholders"]
+        assert again["errors"] == form["errors"]
+        assert filled(fields(hass, form)).keys() == (typed | mistake).keys()
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        {"months": [1, 2], "days": ["Fri", "holidays"], "export_price": None},
+        {"months": 1, "days": "fri", "start": "9:00", "end": "24:00", "price": "0.3"},
+        {"months": [], "start": "22:00:00", "end": "06:00:00", "export_price": ""},
+    ],
+)
+async def test_a_period_that_was_written_by_hand(hass, entry, written):
+    await begin(
+        hass, entry, CUSTOM, {"price": 0.1, "periods": [PEAK | {"end": "23:00"} | written]}, {}
+    )
+    assert [await price_at(hass, f"2027-01-15 {hour}") for hour in ("08", "22")] == [0.1, 0.3]
+
+
+async def test_a_period_that_cannot_be_read_is_refused_and_the_dialog_goes_on(hass, entry):
+    form = await begin(hass, entry, CUSTOM)
+    odd = ({"start": "25:00"}, {"end": 17}, {"months": [13]}, {"days": ["x"]}, {"price": "1,5"})
+    for periods in ("Peak", [None], [{"name": "Peak"}], *([PEAK | each] for each in odd)):
+        with pytest.raises(InvalidData):
+            await answer(hass, form, {"price": 0.1, "periods": periods})
+    assert (await answer(hass, form, {"price": 0.1}, {}))["type"] == "create_entry"
 
 
 async def test_a_name_stays_text(hass, entry):

@@ -23,7 +23,7 @@ from ..tariff.stored import read_holiday, read_tariff, read_versions, write_tari
 from ..tariff.validation import validate
 from ..tariff.versions import TariffVersions
 from ..tariff.words import TariffWords
-from .tariff_forms import SECTIONS, flattened, price_fields, tariff_schema
+from .tariff_forms import SECTIONS, flattened, tariff_schema
 
 _CUSTOM = "custom"
 # What belongs to the home, and so outlasts a change to another preset.
@@ -253,9 +253,16 @@ def _first_values(preset: Preset | None, before: EnteredTariff | None) -> dict[s
     return offered | write_tariff(replace(before, holidays=added)) | dict(before.preset_prices)
 
 
+def _lacks_a_price(preset: Preset | None, values: dict[str, Any]) -> bool:
+    """The frontend opens a required number that has no value with 0, which is no answer."""
+    if preset is None:
+        return not any(values.get(key) for key in ("price", "periods", "export_price"))
+    return any(values[name] == 0 for name in preset.prices.keys() - preset.known_prices.keys())
+
+
 def _entered(preset: Preset | None, values: dict[str, Any], other_name: str) -> EnteredTariff:
     """The tariff that a form's values stand for."""
-    if not all(key in values for key in price_fields(preset)):
+    if _lacks_a_price(preset, values):
         raise TariffError("price_missing")
     if preset is None:
         return read_tariff(values | {"other_name": values.get("other_name") or other_name})

@@ -5,9 +5,10 @@ from typing import Any
 
 import probatio
 from homeassistant.data_entry_flow import section
+from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers import selector
 
-from ..tariff.model import DAYS, DEMAND_MINUTES, MONTHS, WEEKDAYS
+from ..tariff.model import DAYS, DEMAND_MINUTES, HOLIDAY, MONTHS, WEEKDAYS
 from ..tariff.presets import Preset
 from ..tariff.stored import WEEKS
 from ..tariff.words import TariffWords
@@ -19,6 +20,35 @@ SECTIONS = {
 }
 
 
+class _Rows(selector.ObjectSelector):
+    """Also takes rows as someone writes them by hand, in the YAML editor or through the API."""
+
+    def __call__(self, data: Any) -> Any:
+        rows = data if isinstance(data, list) else [data]
+        if not all(isinstance(row, dict) for row in rows):
+            raise probatio.Invalid("Expected a list of items with fields")
+        return super().__call__(
+            [{k: _as_chosen(k, v) for k, v in row.items() if v not in (None, "")} for row in rows]
+        )
+
+
+def _as_chosen(field: str, value: Any) -> Any:
+    """A value as its field's own control would give it."""
+    match field:
+        case "months":
+            return [str(each) for each in cv.ensure_list(value)]
+        case "month" | "minutes":
+            return str(value)
+        case "days":
+            days = (str(each).lower() for each in cv.ensure_list(value))
+            return [HOLIDAY if each == "holidays" else each for each in days]
+        case "end" if value in ("24:00", "24:00:00"):
+            return "00:00:00"
+        case "start" | "end":
+            return cv.time(value).isoformat()
+    return value
+
+
 def flattened(answer: Mapping[str, Any], shown: Mapping[str, Any]) -> dict[str, Any]:
     """An answer without its sections. One that wasn't sent keeps the values that it showed."""
     values = {key: value for key, value in answer.items() if key not in SECTIONS}
@@ -27,22 +57,14 @@ def flattened(answer: Mapping[str, Any], shown: Mapping[str, Any]) -> dict[str, 
     return values
 
 
-def price_fields(preset: Preset | None) -> tuple[str, ...]:
-    """The prices that have to be entered."""
-    return tuple(preset.prices) if preset else ("price",)
-
-
 def tariff_schema(
     words: TariffWords, preset: Preset | None, shown: Mapping[str, Any]
 ) -> probatio.Schema:
     """The form for a preset's prices, or for a custom tariff, filled with flat values."""
     price = _number(f"{words.currency}/kWh")
-    # The frontend puts 0 into a required number that has no value, and 0 would pass for a price.
     fields: dict[Any, Any] = {
-        probatio.Required(key, default=shown[key])
-        if key in shown
-        else probatio.Optional(key): price
-        for key in price_fields(preset)
+        probatio.Required(name, default=shown.get(name, probatio.UNDEFINED)): price
+        for name in (preset.prices if preset else ("price",))
     }
 
     def optional(key: str) -> probatio.Optional:
@@ -119,7 +141,7 @@ def _list(key: str, fields: Mapping[str, Any], *required: str) -> selector.Objec
     )
     if len(required) > 1:
         config["description_field"] = required[1]
-    return selector.ObjectSelector(config)
+    return _Rows(config)
 
 
 def _choice(
