@@ -63,6 +63,8 @@ async def _run(options: Options) -> None:
                 await wait_for_history(instance.api, max(options.hour, 1), 90)
         version = (await instance.api.get("/api/config"))["version"]
         page = "config/integrations" if options.empty else "energy/electricity"
+        if not (options.empty or options.signals):
+            print("The rest of the month and its costs follow within about five minutes.")
         print(
             f"\nHome Assistant {version} is ready.\n",
             f"  Address   {instance.url}/{page}",

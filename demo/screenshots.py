@@ -3,15 +3,14 @@
 import asyncio
 import io
 import sys
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from PIL import Image
 from playwright.async_api import FloatRect, Page
 
-from .api import DOMAIN, Api, until
+from .api import DOMAIN
 from .browser import go_to_lfdi, logged_in
-from .household import Options, household, wait_for_history
+from .household import Options, household, wait_for_costs, wait_for_history
 from .lan import METER_ADDRESSES, Lan
 
 _IMAGES = Path(__file__).parents[1] / "docs/images"
@@ -26,21 +25,11 @@ async def _save(page: Page, name: str, clip: FloatRect | None) -> None:
     image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(_IMAGES / name, optimize=True)
 
 
-async def _wait_for_costs(api: Api) -> None:
-    costs = list((await api.ws("energy/info"))["cost_sensors"].values())
-
-    async def priced() -> bool:
-        found = await api.hours(costs, datetime.now(UTC) - timedelta(hours=25))
-        return all(len(found.get(each, ())) >= 23 for each in costs)
-
-    await until(priced, "the recorder's next five-minute run", 400)
-
-
 async def _take(python: str) -> None:
     async with household(Options(hour=22), python=python) as (instance, meter):
         api = instance.api
         await wait_for_history(api, 23, 300)
-        await _wait_for_costs(api)
+        await wait_for_costs(api, 23, 400)
         async with logged_in(
             instance.url,
             viewport={"width": _WIDTH, "height": 1000},

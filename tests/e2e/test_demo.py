@@ -14,6 +14,7 @@ import aiohttp
 import pytest
 
 from demo.api import Api, until
+from demo.household import wait_for_costs
 
 from .harness import ROOT, on_lan
 
@@ -66,6 +67,9 @@ async def test_the_demo_comes_up_filled_stays_on_loopback_and_stops(lan, python)
                 return any([float(watts) > 0 async for watts in draws])
 
             await until(sun_is_used, "the car or the battery to charge")
+
+            assert grid["entity_energy_price"] == "sensor.electricity_meter_import_price"
+            await wait_for_costs(api, 48, 330)
 
             # This logo is one that Home Assistant would download.
             headers = {"Authorization": f"Bearer {api.token}"}
