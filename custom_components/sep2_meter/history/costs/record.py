@@ -1,0 +1,107 @@
+"""What is known of one direction's costs, and which of its hours are still to be priced."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Self
+
+from ..rows import runs
+
+LOOK_BACK = 366 * 24
+# A price that is entered later than this may not have been the price then.
+_AWAIT_PRICE_HOURS = 7 * 24
+
+
+class Basis(StrEnum):
+    """Where the dashboard's price comes from."""
+
+    NONE = "none"
+    FIXED = "fixed"
+    RECORDED = "recorded"
+    """A price entity whose past only the recorder knows."""
+    TARIFF = "tariff"
+    """Our sensor of an entered tariff, which knows every past price."""
+
+
+@dataclass(slots=True)
+class CostRecord:
+    """Hours are numbered from 1970, in UTC."""
+
+    closed: int
+    """The first hour that had not closed when costs were last looked at."""
+    basis: Basis = Basis.NONE
+    due: set[int] = field(default_factory=set)
+    """Hours to price. One that is in progress stays here until it has closed."""
+    ours: set[int] = field(default_factory=set)
+    """Hours that were filled, or priced by a tariff. A tariff that is chosen prices them again."""
+    inherited: set[int] = field(default_factory=set)
+    """Hours whose cost came along from a former sensor. Only a tariff prices them again."""
+    requested: set[int] = field(default_factory=set)
+    """Hours that the user asked for, and that the meter has not given yet."""
+    quarters: dict[int, Sequence[float]] = field(default_factory=dict)
+    """The Wh of each quarter, for the hours that were read from the meter."""
+    days: dict[str, int] = field(default_factory=dict)
+    """A checksum of the tariff's prices on each local date, by which to notice a change."""
+
+    def note_read(self, quarters: Mapping[int, Sequence[float]]) -> None:
+        """Enter what the meter gave. A tariff prices a requested hour even if it was right."""
+        self.quarters.update(quarters)
+        if self.basis is Basis.TARIFF:
+            self.due |= self.requested & quarters.keys()
+        self.requested -= quarters.keys()
+
+    def note_filled(self, hours: Collection[int], present: int) -> None:
+        """Enter hours whose energy has been rewritten."""
+        self.stop_waiting(present)
+        self.ours.update(hours)
+        self.due.update(set(hours) - (set() if self.basis is Basis.TARIFF else self.inherited))
+
+    def stop_waiting(self, present: int) -> None:
+        """Give up on the hours that have had no price for too long."""
+        newest = max(self.due, default=present)
+        if self.basis is Basis.NONE and newest < present - _AWAIT_PRICE_HOURS:
+            self.due = set()
+
+    def advance(self, closed: int) -> None:
+        """Move on to a later hour, and forget what is more than a year old."""
+        if closed <= self.closed:
+            return
+        self.closed, oldest = closed, closed - LOOK_BACK
+        for hours in (self.due, self.ours, self.inherited, self.requested):
+            hours.difference_update([hour for hour in hours if hour < oldest])
+        self.quarters = {hour: each for hour, each in self.quarters.items() if hour >= oldest}
+
+    def as_dict(self) -> dict[str, Any]:
+        """Give the stored form."""
+        return {
+            "closed": self.closed,
+            "basis": self.basis.value,
+            "due": _spans(self.due),
+            "ours": _spans(self.ours),
+            "inherited": _spans(self.inherited),
+            "requested": _spans(self.requested),
+            "quarters": [[hour, *each] for hour, each in self.quarters.items()],
+            "days": dict(self.days),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Read the stored form."""
+        return cls(
+            closed=data["closed"],
+            basis=Basis(data["basis"]),
+            due=_hours(data["due"]),
+            ours=_hours(data["ours"]),
+            inherited=_hours(data["inherited"]),
+            requested=_hours(data["requested"]),
+            quarters={hour: tuple(each) for hour, *each in data["quarters"]},
+            days=dict(data["days"]),
+        )
+
+
+def _spans(hours: Iterable[int]) -> list[list[int]]:
+    return [[run.start, run.stop] for run in runs(hours)]
+
+
+def _hours(spans: Iterable[Sequence[int]]) -> set[int]:
+    return {hour for start, stop in spans for hour in range(start, stop)}
