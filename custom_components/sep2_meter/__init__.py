@@ -83,7 +83,10 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     await signals.async_load()
     prices = _async_start_prices(hass, entry, signals)
     bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry))
-    past = history.HistoryManager(hass, entry, supervisor, readings.totals, readings.registers)
+    costs = history.CostManager(hass, entry, prices)
+    past = history.HistoryManager(
+        hass, entry, supervisor, readings.totals, readings.registers, costs
+    )
 
     entry.runtime_data = Runtime(supervisor, readings, past, signals, prices, bills)
     await _async_setup_platforms(hass, entry)

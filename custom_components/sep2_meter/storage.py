@@ -14,6 +14,7 @@ class EntryStore(StrEnum):
     """What each file holds."""
 
     CATALOG = "catalog"
+    COSTS = "costs"
     HISTORY = "history"
     QUARTER_HOURS = "quarter_hours"
     REGISTERS = "registers"

@@ -8,11 +8,12 @@ from itertools import accumulate, pairwise
 import pytest
 
 from custom_components.sep2_meter.history.choice import Chosen
+from custom_components.sep2_meter.history.costs.amounts import set_costs
 from custom_components.sep2_meter.history.fit import Fit
 from custom_components.sep2_meter.history.gap_planner import GapVerdict, plan_gaps
 from custom_components.sep2_meter.history.hour_status import HourStatus
 from custom_components.sep2_meter.history.reconcile import record_plans
-from custom_components.sep2_meter.history.rows import Row, Shift, rejoin, reprice
+from custom_components.sep2_meter.history.rows import Row, Shift, rejoin
 from custom_components.sep2_meter.history.stored import dump, load
 from custom_components.sep2_meter.sep2.history import Hour
 
@@ -238,10 +239,9 @@ def test_a_restarted_sum_is_told_from_an_adjustment(later, row, expected):
 
 @pytest.mark.parametrize("cut", range(7))
 def test_pricing_that_is_cut_short_is_finished(cut):
-    energy = {hour: Row(0, 1000.0 * hour) for hour in range(10)}
     costs = {0: Row(0, 0), 1: Row(1, 1), 4: Row(9, 9), 5: Row(10, 10), 9: Row(12, 12)}
     hours = {2, 3, 4, 6, 7}
-    apply(costs, reprice(costs, energy, hours, 0.0005)[:cut])
-    apply(costs, reprice(costs, energy, hours, 0.0005))
+    apply(costs, set_costs(costs, dict.fromkeys(hours, 0.5))[:cut])
+    apply(costs, set_costs(costs, dict.fromkeys(hours, 0.5)))
     assert changes(costs) == pytest.approx({0: 0, 1: 1, 5: 1, 9: 2} | dict.fromkeys(hours, 0.5))
-    assert reprice(costs, energy, hours, 0.0005) == []
+    assert set_costs(costs, dict.fromkeys(hours, 0.5)) == []

@@ -1,6 +1,7 @@
 """Makes the energy sensors' hourly statistics agree with the meter's own history."""
 
 from .action import async_setup
+from .costs.manager import CostManager
 from .handover import async_hand_over
 from .manager import HistoryManager
 from .prices import async_keep_costs, async_may_be_on_dashboard
@@ -8,6 +9,7 @@ from .series import CONF_HISTORY
 
 __all__ = [
     "CONF_HISTORY",
+    "CostManager",
     "HistoryManager",
     "async_hand_over",
     "async_keep_costs",

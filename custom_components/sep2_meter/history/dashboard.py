@@ -10,30 +10,25 @@ from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback, valid_entity_id
 from homeassistant.helpers import entity_registry as er
 
-from .prices import ENERGY, Price
+from .prices import ENERGY, DashboardPrice
 
-# A grid source's fields by direction: the sensor, a cost sensor, a price entity, a fixed price.
+# A grid source's fields by direction: the sensor, a price entity, a fixed price.
 _FIELDS = (
-    ("stat_energy_from", "stat_cost", "entity_energy_price", "number_energy_price"),
-    (
-        "stat_energy_to",
-        "stat_compensation",
-        "entity_energy_price_export",
-        "number_energy_price_export",
-    ),
+    ("stat_energy_from", "entity_energy_price", "number_energy_price"),
+    ("stat_energy_to", "entity_energy_price_export", "number_energy_price_export"),
 )
 _COST_SUFFIXES = ("cost", "compensation")
 
 
-async def async_find_price(hass: HomeAssistant, entity_id: str) -> Price | None:
+async def async_find_price(hass: HomeAssistant, entity_id: str) -> DashboardPrice | None:
     """None where the dashboard doesn't work a cost out for the sensor."""
     if not (cost := _cost_sensor(hass, entity_id)):
         return None
     for source in await _async_sources(hass):
-        for sensor, own_cost, entity, number in _FIELDS:
+        for sensor, entity, number in _FIELDS:
             if source["type"] == "grid" and source.get(sensor) == entity_id:
-                varies = source.get(own_cost) or source.get(entity) or source.get(number) is None
-                return Price(cost, None if varies else source[number] / 1000)
+                price = source.get(entity) or source.get(number)
+                return None if price is None else DashboardPrice(cost, price)
     return None
 
 

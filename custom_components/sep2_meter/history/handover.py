@@ -1,6 +1,7 @@
 """Passes a sensor's hours, costs and place on the Energy dashboard to another entity id."""
 
 import time
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,12 +11,15 @@ from homeassistant.core import HomeAssistant
 from ..private_api import InterfaceError
 from ..sep2.history import HOUR
 from ..storage import EntryStore
+from .costs.amounts import merge_costs
+from .costs.manager import read_record
+from .costs.record import Basis
 from .hour_status import HourStatus
 from .jobs import RECORDER, async_in_recorder
 from .manager import KEYS
 from .prices import async_switch_dashboard
 from .reconcile import first_open_hour
-from .rows import Row, Shift, Write, merge_costs
+from .rows import Row, Shift, Write
 from .stored import dump, load
 
 if TYPE_CHECKING:
@@ -31,29 +35,27 @@ async def async_hand_over(
     costs = await async_switch_dashboard(hass, old, new) if old else None
     if key not in KEYS or RECORDER not in hass.config.components:
         return
-    store = EntryStore.HISTORY.store(hass, entry)
-    stored = await store.async_load() or {}
-    data = stored.pop(key, None)
-    try:
-        costed = await async_in_recorder(hass, partial(_carry_costs, *costs)) if costs else set()
+    store, cost_store = EntryStore.HISTORY.store(hass, entry), EntryStore.COSTS.store(hass, entry)
+    stored, stored_costs = await store.async_load() or {}, await cost_store.async_load() or {}
+    data, record = stored.pop(key, None), read_record(stored_costs, key)
+    # A repair tells of a changed interface. The sensor itself can be handed over all the same.
+    with suppress(InterfaceError):
+        carried = await async_in_recorder(hass, partial(_carry_costs, *costs)) if costs else set()
         if data and old:
             status, chosen = load(data)
-            job = partial(_successor, status, old, costed)
+            record.inherited = set(filter(status.was_settled, carried)) - record.due
+            job = partial(_successor, status, old)
             stored[key] = dump(await async_in_recorder(hass, job), chosen)
-    except InterfaceError:
-        pass  # a repair says so, and the sensor itself can be handed over all the same
+    # To the other series any price is a new one.
+    record.basis = Basis.NONE
+    await cost_store.async_save(stored_costs | {key: record.as_dict()})
     await store.async_save(stored)
 
 
-def _successor(
-    status: HourStatus, entity_id: str, costed: set[int], database: Database
-) -> HourStatus:
+def _successor(status: HourStatus, entity_id: str, database: Database) -> HourStatus:
     statistic = database.find(entity_id)
     rows = statistic.rows(status.LOOK_BACK) if statistic else {}
-    successor = status.successor(int(time.time() // HOUR), rows)
-    successor.unpriced = status.unpriced
-    successor.costed = set(filter(status.was_settled, costed)) - status.unpriced
-    return successor
+    return status.successor(int(time.time() // HOUR), rows)
 
 
 def _carry_costs(old: str, new: str, database: Database) -> set[int]:

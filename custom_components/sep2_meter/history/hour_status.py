@@ -41,9 +41,7 @@ class HourStatus:
     seams: set[int] = field(default_factory=set)
     """Hours whose use is not in the register."""
     unpriced: set[int] = field(default_factory=set)
-    """Repaired hours whose cost has not been put right."""
-    costed: set[int] = field(default_factory=set)
-    """Hours whose cost came along from a former sensor, and stays as it was."""
+    """Filled hours that the costs have not been told of."""
     statistic: int | None = None
     """The recorder's key of the series, by which to notice that the sensor has gone to another."""
 
@@ -106,7 +104,7 @@ class HourStatus:
                 self.doubted.add(boundary)
         if closed > self.closed:
             self.closed = closed
-            hours = self.recheck, self.requested, self.asked, self.seams, self.unpriced, self.costed
+            hours = self.recheck, self.requested, self.asked, self.seams, self.unpriced
             for each in (self.doubted, *hours):
                 each.difference_update([number for number in each if number < self._oldest])
             self.hours = {key: hour for key, hour in self.hours.items() if key >= self._oldest}

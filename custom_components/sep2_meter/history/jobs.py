@@ -14,10 +14,12 @@ if TYPE_CHECKING:
 RECORDER = "recorder"
 
 
-async def async_in_recorder[T](hass: HomeAssistant, work: Callable[[Database], T]) -> T:
+async def async_in_recorder[T](
+    hass: HomeAssistant, work: Callable[[Database], T], feature: Feature = Feature.HISTORY
+) -> T:
     """Run as one job, once the recorder is ready. An InterfaceError has been reported."""
-    with isolated(hass, Feature.HISTORY):
+    with isolated(hass, feature):
         recorder = await async_import_module(hass, f"{__package__}.recorder")
-    with reported(hass, Feature.HISTORY):
+    with reported(hass, feature):
         result: T = await recorder.async_in_recorder(hass, work)
     return result

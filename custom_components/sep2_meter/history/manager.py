@@ -20,6 +20,7 @@ from ..readings.totals import Registers
 from ..sep2 import IntervalSource
 from ..sep2.history import IntervalReader, RenumberedError
 from ..storage import EntryStore
+from .costs.manager import CostManager
 from .jobs import RECORDER, async_in_recorder
 from .series import Series
 from .stored import dump
@@ -50,9 +51,11 @@ class HistoryManager(DataUpdateCoordinator[None]):
         supervisor: Supervisor,
         totals: ReadingCoordinator,
         registers: Registers,
+        costs: CostManager,
     ) -> None:
         super().__init__(hass, LOGGER, config_entry=entry, name=entry.title)
         self._supervisor, self._totals, self._registers = supervisor, totals, registers
+        self._costs = costs
         self._reader = IntervalReader(supervisor.meter, self._may_ask)
         self._store = EntryStore.HISTORY.store(hass, entry)
         self._series: list[Series] = []
@@ -64,8 +67,9 @@ class HistoryManager(DataUpdateCoordinator[None]):
         hass, entry = self.hass, self.config_entry
         if RECORDER not in hass.config.components:
             return
+        await self._costs.async_start()
         self._saved = await self._store.async_load() or {}
-        parts = self._supervisor, self._totals, self._registers, self._reader
+        parts = self._supervisor, self._totals, self._registers, self._reader, self._costs
         self._series = [Series(*parts, key, self._saved.get(key)) for key in KEYS]
         for stop in (
             self._totals.async_add_listener(self._polled),

@@ -18,16 +18,16 @@ ENERGY = "energy"
 _LOCK: HassKey[asyncio.Lock] = HassKey(f"{DOMAIN}_dashboard")
 
 
-class Price(NamedTuple):
-    """The statistic of a sensor's cost, and the price of a Wh where that is fixed."""
+class DashboardPrice(NamedTuple):
+    """The statistic of a sensor's cost, and the price of a kWh or the entity that has it."""
 
     statistic_id: str
-    fixed: float | None
+    per_kwh: float | str
 
 
-async def async_find_price(hass: HomeAssistant, entity_id: str) -> Price | None:
+async def async_find_price(hass: HomeAssistant, entity_id: str) -> DashboardPrice | None:
     """None where the dashboard doesn't work a cost out for the sensor."""
-    price: Price | None = await _async_call(hass, "async_find_price", entity_id)
+    price: DashboardPrice | None = await _async_call(hass, "async_find_price", entity_id)
     return price
 
 

@@ -8,8 +8,7 @@ from ..const import LOGGER
 from ..sep2.history import HOUR
 from .gap_planner import GapPlan, GapVerdict, plan_gaps
 from .hour_status import HourStatus
-from .prices import Price
-from .rows import Row, Shift, rejoin, reprice, runs
+from .rows import Row, Shift, rejoin
 
 if TYPE_CHECKING:
     from .recorder import Database, SumStatistic
@@ -17,8 +16,6 @@ if TYPE_CHECKING:
 # The recorder compiles an hour 10 s after its end. A row of ours there before then would make
 # that fail, for every sensor.
 _COMPILED_SECONDS = 60
-# A price that is entered later than this may not have been the price then.
-_AWAIT_PRICE_HOURS = 7 * 24
 # The recorder may have begun a sensor's rows this long before its HourStatus was begun.
 _EARLY_HOURS = 2
 
@@ -35,7 +32,6 @@ class Facts:
     seen_live: frozenset[int]
     seams: frozenset[int]
     requests: tuple[range, ...]
-    price: Price | None
 
 
 def reconcile(database: Database, status: HourStatus | None, facts: Facts) -> HourStatus | None:
@@ -44,7 +40,7 @@ def reconcile(database: Database, status: HourStatus | None, facts: Facts) -> Ho
     if not statistic.is_energy:
         return status
     present = int(facts.now // HOUR)
-    count = present - _oldest_needed(status, facts, present) + 3
+    count = present - _oldest_needed(status, present) + 3
     rows = statistic.rows(count)
     closed = first_open_hour(facts.now, rows)
     if status is None or not _is_kept_for(status, statistic.number, rows):
@@ -78,10 +74,6 @@ def reconcile(database: Database, status: HourStatus | None, facts: Facts) -> Ho
             rows = statistic.rows(count)
             status.move_checkpoint(rows)
         record_plans(status, plans, facts.entity_id)
-    if facts.price and status.unpriced:
-        _price(database, status, rows, facts.price, count)
-    elif max(status.unpriced, default=closed) < closed - _AWAIT_PRICE_HOURS:
-        status.unpriced.clear()
     return status
 
 
@@ -125,14 +117,12 @@ def _rejoin(status: HourStatus, rows: Mapping[int, Row], purge_hours: int) -> li
     return [each for each in shifts if each.hour >= beginning.start or each.hour in status.hours]
 
 
-def _oldest_needed(status: HourStatus | None, facts: Facts, present: int) -> int:
+def _oldest_needed(status: HourStatus | None, present: int) -> int:
     if status is None:
         return present
     hours = [present, status.closed, *status.hours]
     if status.checkpoint:
         hours.append(status.checkpoint[0])
-    if facts.price:
-        hours += status.unpriced
     return min(hours)
 
 
@@ -147,23 +137,3 @@ def _running(
     elif live is not None:
         statistic.carry_on_from(Row(live, 0.0), closed)
     return statistic.running()
-
-
-def _price(
-    database: Database, status: HourStatus, energy: Mapping[int, Row], price: Price, count: int
-) -> None:
-    if price.fixed is None:
-        status.unpriced.clear()
-        return
-    costs = database.find(price.statistic_id)
-    if not (costs and (running := costs.running())):
-        return
-    rows = costs.rows(count)
-    # A price that was entered after the first hours were filled applies from them on.
-    status.unpriced.update(range(min(status.unpriced), min(rows, default=status.closed)))
-    # The hour in which an outage ended may hold its whole cost, so the outage waits for it.
-    limit = min(status.closed, running[0] + 1)
-    ready = {hour for run in runs(status.unpriced) if run.stop <= limit for hour in run}
-    if ready:
-        costs.apply(reprice(rows, energy, ready - status.costed, price.fixed), status.closed)
-        status.unpriced -= ready

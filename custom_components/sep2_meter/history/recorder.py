@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, override
 
-from homeassistant.components.recorder import Recorder, statistics
+from homeassistant.components.recorder import Recorder, history, statistics
 from homeassistant.components.recorder.const import DOMAIN as RECORDER
 from homeassistant.components.recorder.db_schema import Statistics, StatisticsShortTerm
 from homeassistant.components.recorder.models import (
@@ -94,6 +94,25 @@ class Database:
         """A cost sensor's statistic as it is, or as the recorder would begin it."""
         return self.find(statistic_id) or self._new(statistic_id, None, currency)
 
+    @private_calls()
+    def states(self, entity_id: str, hour: int) -> list[tuple[float, str]]:
+        """An entity's state at the start of an hour and its changes since, by Unix time."""
+        start = dt_util.utc_from_timestamp(hour * HOUR)
+        found = history.state_changes_during_period(
+            self._recorder.hass, start, entity_id=entity_id, no_attributes=True
+        )
+        return [(each.last_updated.timestamp(), each.state) for each in found.get(entity_id, ())]
+
+    @private_calls()
+    def means(self, entity_id: str, hour: int) -> dict[int, float]:
+        """A sensor's hourly means from an hour on, if it has statistics."""
+        start = dt_util.utc_from_timestamp(hour * HOUR)
+        found = statistics.statistics_during_period(
+            self._recorder.hass, start, None, {entity_id}, "hour", None, {"mean"}
+        )
+        rows = found.get(entity_id, ())
+        return {int(r["start"] // HOUR): mean for r in rows if (mean := r.get("mean")) is not None}
+
     def _new(self, statistic_id: str, unit_class: str | None, unit: str | None) -> SumStatistic:
         metadata = StatisticMetaData(
             mean_type=StatisticMeanType.NONE,
@@ -126,6 +145,17 @@ class SumStatistic:
         """The newest hourly rows."""
         hass = self._recorder.hass
         return self._parse(statistics.get_last_statistics(hass, count, self._id, False, _COLUMNS))
+
+    @private_calls()
+    def five_minutes(self, hour: int) -> dict[int, float]:
+        """The 5-minute sums from the start of an hour on, by the Unix time at which each ends."""
+        start = dt_util.utc_from_timestamp(hour * HOUR - _FIVE_MINUTES)
+        units = {EnergyConverter.UNIT_CLASS: UnitOfEnergy.WATT_HOUR.value}
+        found = statistics.statistics_during_period(
+            self._recorder.hass, start, None, {self._id}, "5minute", units, {"sum"}
+        )
+        rows = found.get(self._id, ())
+        return {round(row["end"]): wh for row in rows if (wh := row["sum"]) is not None}
 
     @private_calls()
     def running(self) -> tuple[int, Row] | None:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 # In Wh. Anything less is the rounding of floats.
 NEGLIGIBLE = 0.01
-_NEGLIGIBLE_COST = 1e-7
 
 
 class Row(NamedTuple):
@@ -66,53 +65,7 @@ def rejoin(rows: Mapping[int, Row], purge_hours: int, joins: Container[int] = ()
     return shifts
 
 
-def merge_costs(
-    costs: Mapping[int, Row], former: Mapping[int, Row]
-) -> tuple[dict[int, Row], set[int]]:
-    """Give a series the costs of a former one where it has none. Also say which hours those are."""
-    own, offered = _changes(costs), _changes(former)
-    paid = {hour for hour, cost in own.items() if abs(cost) > _NEGLIGIBLE_COST}
-    # The dashboard left the series during its last hour, which is therefore incomplete.
-    if paid and abs(offered.get(last := max(paid), 0.0)) > abs(own[last]):
-        paid.remove(last)
-    taken = offered.keys() - paid
-    merged, total = {}, 0.0
-    for hour in sorted(own.keys() | taken):
-        total += offered[hour] if hour in taken else own[hour]
-        merged[hour] = (costs.get(hour) or former[hour])._replace(sum=total)
-    first = min(taken, default=None)
-    return {h: row for h, row in merged.items() if first is not None and h >= first}, taken
-
-
-def _changes(rows: Mapping[int, Row]) -> dict[int, float]:
+def changes(rows: Mapping[int, Row]) -> dict[int, float]:
+    """What each row adds to the sum. The oldest of them is taken to begin the series."""
     sums = [(0, 0.0), *((hour, rows[hour].sum) for hour in sorted(rows))]
     return {hour: total - before for (_, before), (hour, total) in pairwise(sums)}
-
-
-def reprice(
-    costs: Mapping[int, Row], energy: Mapping[int, Row], hours: set[int], price: float
-) -> list[Step]:
-    """Make some hours' costs their energy at a price per Wh, and leave every other hour's be."""
-    steps: list[Step] = []
-    # Newest first, so that no shift moves a row that is still to be written.
-    for run in reversed(runs(hours)):
-        earlier = row_before(energy, run.start)
-        used = energy[earlier].sum if earlier is not None else 0.0
-        earlier = row_before(costs, run.start)
-        was = costs[earlier] if earlier is not None else Row(0.0, 0.0)
-        total, new = was.sum, {}
-        for hour in run:
-            if hour in energy:
-                total += (energy[hour].sum - used) * price
-                used = energy[hour].sum
-            if hour in energy or hour in costs:
-                was = costs.get(hour, was)
-                new[hour] = was._replace(sum=total)
-        if all(h in costs and abs(costs[h].sum - new[h].sum) < _NEGLIGIBLE_COST for h in new):
-            continue
-        last = max(new)
-        # The shift must show in a row of the run, or it would be made again after a crash.
-        if last not in costs:
-            steps.append(Write({last: was}))
-        steps += [Shift(last, total - was.sum), Write(new)]
-    return steps

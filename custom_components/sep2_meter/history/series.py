@@ -17,9 +17,9 @@ from ..readings.coordinator import ReadingCoordinator, Sample
 from ..readings.totals import Registers
 from ..sep2.history import HOUR, IntervalReader, hours_of
 from .choice import Chosen
+from .costs.manager import CostManager
 from .fetcher import Fetcher
 from .jobs import async_in_recorder
-from .prices import async_find_price
 from .reconcile import Facts, reconcile
 from .stored import load
 
@@ -36,12 +36,13 @@ class Series:
         totals: ReadingCoordinator,
         registers: Registers,
         reader: IntervalReader,
+        costs: CostManager,
         key: str,
         stored: Mapping[str, Any] | None,
     ) -> None:
         self._hass, self._entry = totals.hass, totals.config_entry
         self._supervisor, self._totals, self._registers = supervisor, totals, registers
-        self.key = key
+        self._costs, self.key = costs, key
         self.status, chosen = load(stored) if stored else (None, Chosen())
         self.fetcher = Fetcher(supervisor, reader, key, chosen)
         self._seams: list[tuple[float, float]] = []
@@ -113,10 +114,9 @@ class Series:
         if (entity_id := self.entity_id) is None:
             self._seen_live.clear()
             return
-        price = await async_find_price(self._hass, entity_id)
         status = self.status
         news = self._requests or status is None or status.closed != now // HOUR
-        if not (news or (status and (status.asked or (price and status.unpriced)))):
+        if not (news or (status and (status.asked or status.unpriced))):
             return
         state = self._hass.states.get(entity_id)
         sample = self._totals.data.get(self.key)
@@ -130,13 +130,17 @@ class Series:
             seen_live=frozenset(self._seen_live),
             seams=frozenset(hour for a, b in seams for hour in hours_of(int(a), int(b) + 1)),
             requests=tuple(self._requests),
-            price=price,
         )
         job = partial(reconcile, status=deepcopy(status), facts=facts)
         self.status = status = await async_in_recorder(self._hass, job)
         if status:
             del self._requests[: len(facts.requests)]
             self._seen_live = {each for each in self._seen_live if each > status.closed}
+            for request in facts.requests:
+                await self._costs.async_note_request(self.key, request)
+            if status.unpriced:
+                await self._costs.async_note_filled(self.key, status.unpriced)
+                status.unpriced.clear()
 
     def review_source(self) -> None:
         """Hold the meter's series of intervals against the register's latest readings."""
@@ -158,4 +162,5 @@ class Series:
         self.review_source()
         if found and self.status:
             self.status.learn(found.hours, self.fetcher.awaited)
+            await self._costs.async_note_read(self.key, found.quarters)
         return found is not None

@@ -25,13 +25,12 @@ def dump(status: HourStatus, chosen: Chosen) -> dict[str, Any]:
         "asked": _spans(status.asked),
         "seams": _spans(status.seams),
         "unpriced": _spans(status.unpriced),
-        "costed": _spans(status.costed),
         "series": {"used": chosen.used, "fits": {k: fit.value for k, fit in chosen.fits.items()}},
     }
 
 
 def load(data: Mapping[str, Any]) -> tuple[HourStatus, Chosen]:
-    """Read the stored form. Release 0.1.0 wrote no `statistic`, `costed` or `series`."""
+    """Read the stored form. Release 0.1.0 wrote no `statistic` or `series`."""
     status = HourStatus(
         began=data["began"],
         closed=data["closed"],
@@ -45,7 +44,6 @@ def load(data: Mapping[str, Any]) -> tuple[HourStatus, Chosen]:
         asked=_numbers(data["asked"]),
         seams=_numbers(data["seams"]),
         unpriced=_numbers(data["unpriced"]),
-        costed=_numbers(data.get("costed", [])),
     )
     series = data.get("series", {"used": None, "fits": {}})
     return status, Chosen(series["used"], {k: Fit(fit) for k, fit in series["fits"].items()})

@@ -12,8 +12,10 @@ from ...sep2.history import HOUR, hours_of
 from ...tariff.costs import Usage, price_usage, total
 from ...tariff.prices import PriceSlot, PriceSource, Side
 from ...tariff.schedule import TariffSchedule
-from ..rows import NEGLIGIBLE_COST, Row, Shift, Step, Write, changes, row_before
+from ..rows import Row, Shift, Step, Write, changes, row_before
 
+# Anything less is the rounding of floats.
+NEGLIGIBLE_COST = 1e-7
 _QUARTER = HOUR // 4
 _FOREVER = 2**33
 
@@ -37,7 +39,11 @@ class Energy:
         """An hour's kWh in four parts. The row gives the total, and the quarters its shape."""
         kwh, shape = self.hours.get(hour, 0.0), self._quarters.get(hour, ())
         whole = fsum(shape)
-        return [kwh * each / whole for each in shape] if whole > 0 else [kwh / 4] * 4
+        return (
+            [kwh * each / whole for each in shape]
+            if whole > 0 and min(shape) >= 0
+            else [kwh / 4] * 4
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -170,6 +176,24 @@ def set_costs(costs: Mapping[int, Row], amounts: Mapping[int, float]) -> list[St
     # The shift must show in an hour that is being priced, or a crash would leave it in another.
     steps: list[Step] = [] if last in costs else [Write({last: was})]
     return [*steps, Shift(last, running - was.sum), Write(new)]
+
+
+def merge_costs(
+    costs: Mapping[int, Row], former: Mapping[int, Row]
+) -> tuple[dict[int, Row], set[int]]:
+    """Give a series the costs of a former one where it has none. Also say which hours those are."""
+    own, offered = changes(costs), changes(former)
+    paid = {hour for hour, cost in own.items() if abs(cost) > NEGLIGIBLE_COST}
+    # The dashboard left the series during its last hour, which is therefore incomplete.
+    if paid and abs(offered.get(last := max(paid), 0.0)) > abs(own[last]):
+        paid.remove(last)
+    taken = offered.keys() - paid
+    merged, running = {}, 0.0
+    for hour in sorted(own.keys() | taken):
+        running += offered[hour] if hour in taken else own[hour]
+        merged[hour] = (costs.get(hour) or former[hour])._replace(sum=running)
+    first = min(taken, default=None)
+    return {h: row for h, row in merged.items() if first is not None and h >= first}, taken
 
 
 def _time(seconds: float) -> datetime:

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 from ...sep2.history import HOUR
 from ...tariff.prices import Side
 from ...tariff.schedule import TariffSchedule
+from ...tariff.usage import quarters_of
 from ..reconcile import first_open_hour
-from ..rows import NEGLIGIBLE_COST, Row, Shift, changes
-from .amounts import Energy, Pricer, RecordedPrices, has_tiers, restarts, set_costs
+from ..rows import Row, Shift, changes
+from .amounts import NEGLIGIBLE_COST, Energy, Pricer, RecordedPrices, has_tiers, restarts, set_costs
 from .record import LOOK_BACK, Basis, CostRecord
 
 if TYPE_CHECKING:
-    from ..recorder import Database, Table
+    from ..recorder import Database, SumStatistic
 
 # Rows from before the oldest hour, for the sums that it starts from.
 _SPARE_ROWS = 3
@@ -64,12 +65,12 @@ class Booking:
 
 def book(database: Database, record: CostRecord, booking: Booking) -> CostRecord:
     """Price the hours that are due, and give the record as it is afterwards."""
-    table = database.find(booking.energy_id)
-    if not (table and table.is_energy):
+    statistic = database.find(booking.energy_id)
+    if not (statistic and statistic.is_energy):
         return record
     present = int(booking.now // HOUR)
     count = present - _oldest_needed(record, booking, present) + _SPARE_ROWS
-    energy_rows, costs = table.rows(count), database.cost(booking.cost_id, booking.currency)
+    energy_rows, costs = statistic.rows(count), database.cost(booking.cost_id, booking.currency)
     rows = costs.rows(count)
     closed = first_open_hour(booking.now, energy_rows)
     if closed < record.closed - 1 or max([0, *rows, *energy_rows]) >= present:
@@ -80,14 +81,15 @@ def book(database: Database, record: CostRecord, booking: Booking) -> CostRecord
     due = record.due | restarted | _also_due(record, booking.basis, rows, energy_rows, closed)
     oldest = min(due, default=closed)
 
-    energy = Energy(energy_rows, table.quarters(oldest) | record.quarters)
+    live = quarters_of(statistic.five_minutes(oldest))
+    energy = Energy(energy_rows, {at // HOUR: each for at, each in live.items()} | record.quarters)
     pricer = _pricer(database, booking, energy, count, oldest, since)
     found = {hour: pricer.hour(hour) for hour in due if hour < closed and hour in energy.hours}
     amounts = {hour: 0.0 for hour in restarted if hour < closed}
     amounts |= {hour: amount for hour, amount in found.items() if amount is not None}
     costs.apply(set_costs(rows, amounts), closed)
     if closed in due:
-        so_far = pricer.so_far(closed, booking.now, _energy_so_far(table, energy_rows, closed))
+        so_far = pricer.so_far(closed, booking.now, _energy_so_far(statistic, energy_rows, closed))
         if so_far is not None or closed in restarted:
             _set_cost_so_far(costs, closed, so_far or 0.0)
 
@@ -126,11 +128,11 @@ def _also_due(
         # Home Assistant misses a restart's minutes, and is late at a tier's limit.
         return set(range(record.closed, closed))
     paid = {hour for hour, cost in changes(costs).items() if abs(cost) > NEGLIGIBLE_COST}
-    unpaid = {hour for hour in energy if hour >= closed - LOOK_BACK} - paid
-    return record.ours | unpaid | {closed}
+    chosen = record.ours | (energy.keys() - paid) | {closed}
+    return {hour for hour in chosen if hour >= closed - LOOK_BACK}
 
 
-def _running(costs: Table, rows: Mapping[int, Row], closed: int) -> tuple[int, Row]:
+def _running(costs: SumStatistic, rows: Mapping[int, Row], closed: int) -> tuple[int, Row]:
     """Keep a running sum that is too recent to be purged, so that it never starts from zero."""
     running = costs.running()
     if running and running[0] >= closed - 1:
@@ -148,8 +150,8 @@ def _pricer(
     if isinstance(price, TariffSide):
         imported = energy
         if flow == "export" and has_tiers(price.schedule):
-            table = database.find(booking.import_id) if booking.import_id else None
-            imported = Energy(table.rows(count) if table else {}, booking.import_quarters)
+            statistic = database.find(booking.import_id) if booking.import_id else None
+            imported = Energy(statistic.rows(count) if statistic else {}, booking.import_quarters)
         return Pricer(price.schedule, price.side, flow, energy, imported)
     if isinstance(price, PriceEntity):
         # From its first cost on, the dashboard had a price, even where none is recorded.
@@ -172,15 +174,15 @@ def _recorded(database: Database, price: PriceEntity, oldest: int) -> list[tuple
     return [(time, value * price.per_kwh) for time, value in found if isfinite(value)]
 
 
-def _energy_so_far(table: Table, rows: Mapping[int, Row], closed: int) -> float:
+def _energy_so_far(statistic: SumStatistic, rows: Mapping[int, Row], closed: int) -> float:
     """In kWh. Until the next compilation, the running sum may lack an outage that is filled."""
-    running = table.running()
+    running = statistic.running()
     if not (running and running[0] >= closed):
         return 0.0
     return max(running[1].sum - (rows[max(rows)].sum if rows else 0.0), 0.0) / 1000
 
 
-def _set_cost_so_far(costs: Table, closed: int, amount: float) -> None:
+def _set_cost_so_far(costs: SumStatistic, closed: int, amount: float) -> None:
     """The running sum holds what Home Assistant booked for an outage when it ended."""
     rows, running = costs.rows(1), costs.running()
     if running and running[0] >= closed:

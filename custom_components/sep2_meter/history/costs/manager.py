@@ -23,12 +23,12 @@ from homeassistant.util.unit_conversion import EnergyConverter
 
 from ...const import DOMAIN, LOGGER
 from ...ids import async_sensor_id
-from ...private_api import InterfaceError
+from ...private_api import Feature, InterfaceError
 from ...sep2.history import HOUR
 from ...storage import EntryStore
 from ...tariff.coordinator import PriceCoordinator
 from ...tariff.prices import SIDES, Side
-from ..jobs import async_in_recorder, async_wait_for_recorder
+from ..jobs import async_in_recorder
 from ..prices import async_find_price
 from .amounts import day_checksums, has_tiers, hours_on
 from .booking import Booking, PriceEntity, TariffSide, book
@@ -75,18 +75,18 @@ class CostManager:
         """Have hours priced whose energy was rewritten. It returns once that can't be forgotten."""
         async with self._lock:
             self._records[key].note_filled(hours, _present())
-            if self._prices.schedule and has_tiers(self._prices.schedule) and key != "energy_export":
+            schedule = self._prices.schedule
+            if FLOWS[key] == "import" and schedule and has_tiers(schedule):
                 self._note_later_hours(min(hours))
             self._booked.pop(key, None)
             await self._async_save()
         self._wake.set()
 
-    async def async_note_request(self, hours: range) -> None:
+    async def async_note_request(self, key: str, hours: range) -> None:
         """Hear that the user wants a period put right."""
-        period = range(max(hours.start, _present() - LOOK_BACK), hours.stop)
         async with self._lock:
-            for record in self._records.values():
-                record.requested.update(period)
+            first = max(hours.start, _present() - LOOK_BACK)
+            self._records[key].requested.update(range(first, hours.stop))
 
     def _note_later_hours(self, first: int) -> None:
         """More or less energy in one hour moves the limits of the tiers for those after it."""
@@ -100,47 +100,41 @@ class CostManager:
         self._wake.set()
 
     async def _async_run(self) -> None:
-        if not await async_wait_for_recorder(self._hass):
-            return
-        while True:
-            self._wake.clear()
-            try:
-                async with self._lock:
-                    for key in FLOWS:
-                        await self._async_book(key)
-            except InterfaceError:
-                return  # a repair says so
-            except Exception:  # noqa: BLE001 - a database that fails now may work later
-                LOGGER.exception("Could not work out the costs of %s", self._entry.title)
-                await asyncio.sleep(_REST_SECONDS)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_LOOK_SECONDS):
-                    await self._wake.wait()
+        with suppress(InterfaceError):  # a repair says so
+            # By the time that the recorder takes jobs, the dashboard has its cost sensors.
+            await async_in_recorder(self._hass, lambda _: None)
+            while True:
+                self._wake.clear()
+                await self._async_book_both()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_LOOK_SECONDS):
+                        await self._wake.wait()
+
+    async def _async_book_both(self) -> None:
+        try:
+            async with self._lock:
+                for key in FLOWS:
+                    await self._async_book(key)
+        except InterfaceError:
+            raise
+        except Exception:  # noqa: BLE001 - a database that fails now may work later
+            LOGGER.exception("Could not work out the costs of %s", self._entry.title)
+            await asyncio.sleep(_REST_SECONDS)
 
     async def _async_book(self, key: str) -> None:
         record = self._records[key]
         if (booking := await self._async_booking(key)) is None:
-            # At a start, the dashboard's cost sensors may come later than ours.
-            if self._compilations:
-                record.basis = Basis.NONE
+            record.basis = Basis.NONE
             record.stop_waiting(_present())
             self._booked.pop(key, None)
             return
         if isinstance(booking.price, TariffSide):
             await self._async_note_tariff(key, booking.price)
-
-        def grounds() -> object:
-            due = self._records[key].due
-            is_open = max(due, default=0) >= self._records[key].closed
-            settled = self._records[key].closed == _present() and not is_open
-            tariff = booking.price if booking.basis is Basis.TARIFF else None
-            moment = _present() if settled else (self._compilations, self._records[key].closed)
-            return booking.cost_id, booking.basis, tariff, frozenset(due), moment
-
-        if self._booked.get(key) != grounds():
+        compilations = self._compilations
+        if self._booked.get(key) != _grounds(record, booking, compilations):
             job = partial(book, record=deepcopy(record), booking=booking)
-            self._records[key] = await async_in_recorder(self._hass, job)
-            self._booked[key] = grounds()
+            self._records[key] = record = await async_in_recorder(self._hass, job, Feature.COSTS)
+            self._booked[key] = _grounds(record, booking, compilations)
             await self._async_save()
 
     async def _async_booking(self, key: str) -> Booking | None:
@@ -157,7 +151,9 @@ class CostManager:
             import_quarters=self._records["energy_import"].quarters,
             cost_id=price.statistic_id,
             currency=hass.config.currency,
-            price=self._price_of(price.per_kwh) if isinstance(price.per_kwh, str) else price.per_kwh,
+            price=self._price_of(price.per_kwh)
+            if isinstance(price.per_kwh, str)
+            else price.per_kwh,
             now=time.time(),
         )
 
@@ -202,6 +198,14 @@ class CostManager:
 def read_record(stored: Mapping[str, Any], key: str) -> CostRecord:
     """A direction's record as it was stored, or a new one."""
     return CostRecord.from_dict(stored[key]) if key in stored else CostRecord(_present())
+
+
+def _grounds(record: CostRecord, booking: Booking, compilations: int) -> object:
+    """All that a booking depends on. Only an hour that is still open needs each compilation."""
+    present = int(booking.now // HOUR)
+    is_waiting = record.closed < present or record.closed in record.due
+    tariff = booking.price if booking.basis is Basis.TARIFF else booking.basis
+    return booking.cost_id, tariff, frozenset(record.due), present, is_waiting and compilations
 
 
 def _present() -> int:
