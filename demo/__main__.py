@@ -57,14 +57,14 @@ async def _run(options: Options) -> None:
     async with household(options) as (instance, meter):
         readings = (each for point in meter.table.points for each in point.readings)
         if not options.empty and any(each.sets == "intervals" for each in readings):
-            print("Reading today's history from the meter, gently...", flush=True)
+            print("Reading today's history from the meter...", flush=True)
             # A meter with short pages takes longer, and the dashboard then fills while it is open.
             with suppress(DemoError):
                 await wait_for_history(instance.api, max(options.hour, 1), 90)
         version = (await instance.api.get("/api/config"))["version"]
         page = "config/integrations" if options.empty else "energy/electricity"
         if not (options.empty or options.signals):
-            print("The rest of the month and its costs follow within about five minutes.")
+            print("The rest of the month and its costs follow within a few minutes.")
         print(
             f"\nHome Assistant {version} is ready.\n",
             f"  Address   {instance.url}/{page}",

@@ -1,6 +1,7 @@
 """The demo's home: a simulated meter, charger and battery, and a Home Assistant set up for them."""
 
 import asyncio
+import shutil
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from .api import DOMAIN, Api, until
 from .instance import INTEGRATION, LOOPBACK, Instance, reserved_port
 from .panels import STATISTIC, record_panels
 
+_QUICK_HISTORY = Path(__file__).with_name("quick_history")
 _TARIFF = "xcel_co_tou"
 
 
@@ -42,23 +44,23 @@ async def household(
     home = solar_home(utc_offset=hours_ahead * 3600)
     meter = Simulator(TABLES[options.table], home, latency=0.2)
     meter.log_requests = False
-    if not options.empty:
-        # A month in few long pages. In a Riva's short ones it takes 25 minutes to read gently.
-        meter.table.max_page, meter.table.slots_per_set, meter.table.sets_kept = 255, 240, 13
     if options.signals:
         add_day_of_signals(meter, hours_ahead * 3600)
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="sep2-demo-")))
         await meter.start(LOOPBACK, stack.enter_context(reserved_port(options.meter_port)))
         stack.push_async_callback(meter.stop)
-        devices, link = await install_devices(folder, home)
+        configuration, link = await install_devices(folder, home)
         stack.callback(link.close)
+        if not options.empty:
+            shutil.copytree(_QUICK_HISTORY, folder / "custom_components" / _QUICK_HISTORY.name)
+            configuration += f"{_QUICK_HISTORY.name}:\n"
         instance = Instance(
             folder,
             integration=options.integration,
             port=options.port,
             time_zone=f"Etc/GMT{-hours_ahead:+d}",  # these names count westwards
-            configuration=devices,
+            configuration=configuration,
             **instance_options,
         )
         api = (await stack.enter_async_context(instance)).api

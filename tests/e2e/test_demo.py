@@ -69,7 +69,7 @@ async def test_the_demo_comes_up_filled_stays_on_loopback_and_stops(lan, python)
             await until(sun_is_used, "the car or the battery to charge")
 
             assert grid["entity_energy_price"] == "sensor.electricity_meter_import_price"
-            await wait_for_costs(api, 48, 330)
+            await wait_for_costs(api, 29 * 24, 400)
 
             # This logo is one that Home Assistant would download.
             headers = {"Authorization": f"Bearer {api.token}"}
