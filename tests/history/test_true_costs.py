@@ -4,6 +4,8 @@ import time
 from datetime import UTC, datetime
 
 import pytest
+from homeassistant.components.recorder.models import StatisticMeanType
+from homeassistant.components.recorder.statistics import async_import_statistics
 from homeassistant.helpers.event import async_track_utc_time_change
 
 from tests.tariff.helpers import add_tariff
@@ -65,8 +67,8 @@ async def home(home):
 
 async def test_the_first_days_are_priced_when_the_tariff_is_chosen(home, clock):
     await home.set_prices(number_energy_price=9.0, number_energy_price_export=9.0)
-    await clock.run(70)
     await add_tariff(home.hass, home.entry, **TARIFF)
+    await clock.run(70)
     await home.off_for(5)
     await choose_tariff(home)
     await clock.run(70)
@@ -74,7 +76,7 @@ async def test_the_first_days_are_priced_when_the_tariff_is_chosen(home, clock):
 
 
 @pytest.mark.parametrize(
-    ("away", "days", "sets_kept"), [("meter_away_for", 3, 8), ("off_for", 14, 30)]
+    ("away", "days", "sets_kept"), [("off_for", 3, 8), ("meter_away_for", 14, 30)]
 )
 async def test_an_outage(home, clock, away, days):
     await add_tariff(home.hass, home.entry, **TARIFF)
@@ -142,7 +144,7 @@ async def test_a_change_prices_only_the_days_from_its_date(home, clock):
 
 
 async def test_tiers_count_from_the_billing_day_while_older_hours_arrive(home, clock, sim):
-    tiers = [{"from_kwh": 5, "extra_price": 0.05}]
+    tiers = [{"from_kwh": 3, "extra_price": 0.05}]
     await add_tariff(home.hass, home.entry, tiers=tiers, billing_day=20, net_metering=True)
     await choose_tariff(home, export="price_import")
     await clock.run(70)
@@ -156,10 +158,10 @@ async def test_tiers_count_from_the_billing_day_while_older_hours_arrive(home, c
         total = 0.0
         for hour in hours:
             kwh = home.truth(hour) / 1000
-            above = min(max(total + kwh - 5, 0), kwh)
+            above = min(max(total + kwh - 3, 0), kwh)
             assert costs[hour] == pytest.approx(kwh * 0.1 + above * 0.05, abs=0.001)
             total += kwh
-        assert total > 5
+        assert total > 3
     earned = await costs_of(home, KEYS[1])
     assert earned[present() - 1] == pytest.approx(
         home.truth(present() - 1, KEYS[1]) * 0.15 / 1000, abs=0.001
@@ -200,3 +202,29 @@ async def test_an_outage_without_recorded_prices_is_spread(home, entity_id):
     home.hass.states.async_set(entity_id, "0.2", {"unit_of_measurement": "USD/kWh"})
     await home.settle()
     await assert_costs(home, range(first, present()), lambda *_: 0.2, 0.03, KEYS[:1])
+
+
+async def test_hourly_means_stand_in_for_states_that_were_purged(home, clock):
+    def mean(at, _key=None):
+        return 0.1 + at // HOUR % 7 / 100
+
+    hours = range(present() - 20, present())
+    rows = [
+        {"start": datetime.fromtimestamp(hour * HOUR, UTC), "mean": mean(hour * HOUR)}
+        for hour in hours
+    ]
+    metadata = {
+        "mean_type": StatisticMeanType.ARITHMETIC,
+        "has_sum": False,
+        "name": None,
+        "source": "recorder",
+        "statistic_id": ENTITY,
+        "unit_class": None,
+        "unit_of_measurement": "USD/kWh",
+    }
+    async_import_statistics(home.hass, metadata, rows)
+    home.hass.states.async_set(ENTITY, "0.9", {"unit_of_measurement": "USD/kWh"})
+    await home.set_prices(entity_energy_price=ENTITY)
+    await clock.run(70)
+    await assert_costs(home, hours, mean, keys=KEYS[:1])
+    assert min(await costs_of(home)) == hours.start

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from math import isfinite
+from math import isclose, isfinite
 from typing import TYPE_CHECKING
 
 from ...sep2.history import HOUR
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # Rows from before the oldest hour, for the sums that it starts from.
 _SPARE_ROWS = 3
+_SAME_ENERGY = 0.1
 _BILLING_PERIOD_HOURS = 63 * 24  # one in which the billing day was moved
 
 
@@ -81,8 +82,7 @@ def book(database: Database, record: CostRecord, booking: Booking) -> CostRecord
     due = record.due | restarted | _also_due(record, booking.basis, rows, energy_rows, closed)
     oldest = min(due, default=closed)
 
-    live = quarters_of(statistic.five_minutes(oldest))
-    energy = Energy(energy_rows, {at // HOUR: each for at, each in live.items()} | record.quarters)
+    energy = Energy(energy_rows, _live_quarters(statistic, energy_rows, oldest) | record.quarters)
     pricer = _pricer(database, booking, energy, count, oldest, since)
     found = {hour: pricer.hour(hour) for hour in due if hour < closed and hour in energy.hours}
     amounts = {hour: 0.0 for hour in restarted if hour < closed}
@@ -141,6 +141,18 @@ def _running(costs: SumStatistic, rows: Mapping[int, Row], closed: int) -> tuple
     row = running[1] if running and running[0] > max(rows, default=0) else newest
     costs.carry_on_from(row, closed)
     return closed - 1, row
+
+
+def _live_quarters(
+    statistic: SumStatistic, rows: Mapping[int, Row], oldest: int
+) -> dict[int, Sequence[float]]:
+    """From the 5-minute rows, except where those still hold an outage that was moved elsewhere."""
+    used = changes(rows)
+    return {
+        start // HOUR: quarters
+        for start, quarters in quarters_of(statistic.five_minutes(oldest)).items()
+        if isclose(sum(quarters), used.get(start // HOUR, 0.0), rel_tol=_SAME_ENERGY)
+    }
 
 
 def _pricer(
