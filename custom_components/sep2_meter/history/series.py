@@ -19,6 +19,7 @@ from ..sep2.history import HOUR, IntervalReader, hours_of
 from .choice import Chosen
 from .costs.manager import CostManager
 from .fetcher import Fetcher
+from .hour_status import HourStatus
 from .jobs import async_in_recorder
 from .reconcile import Facts, reconcile
 from .stored import load
@@ -43,6 +44,7 @@ class Series:
         self._hass, self._entry = totals.hass, totals.config_entry
         self._supervisor, self._totals, self._registers = supervisor, totals, registers
         self._costs, self.key = costs, key
+        self.status: HourStatus | None
         self.status, chosen = load(stored) if stored else (None, Chosen())
         self.fetcher = Fetcher(supervisor, reader, key, chosen)
         self._seams: list[tuple[float, float]] = []
