@@ -11,6 +11,8 @@ from pytest_homeassistant_custom_component.common import MockConfigEntry
 from custom_components.sep2_meter.ids import former_key
 from tests.helpers import repairs
 from tests.history.household import HOUR, KEYS, present
+from tests.history.test_true_costs import TARIFF, assert_costs, choose_tariff
+from tests.tariff.helpers import add_tariff
 
 from .household import EXPORTED, IMPORTED, POWER, give_years, open_repair
 
@@ -155,6 +157,22 @@ async def test_the_dashboards_costs_come_along(home, clock, price):
         rate = rate[KEYS.index(key)] / 1000
         for hour in (switched, switched + 1):
             assert after[hour] == pytest.approx(home.truth(hour, key) * rate, abs=200 * rate)
+
+
+async def test_a_tariff_prices_the_hours_that_are_taken_over(home, clock):
+    stopped = present()
+    await give_years(home, range(stopped - 90, stopped - 10))
+    await home.install()
+    await home.caught_up()
+    await add_tariff(home.hass, home.entry, **TARIFF)
+    await choose_tariff(home)
+    await home.next_hour()
+    await take_over(home)
+    await home.settle()
+    await assert_costs(home, range(stopped - 9, stopped))
+    await assert_costs(home, range(stopped - 36, present()), tolerance=0.03)
+    # The meter no longer has these hours' quarters, but their energy is known.
+    assert (await home.changes(f"{IMPORTED}_cost"))[stopped - 80] > 0
 
 
 async def test_the_bridges_own_costs_stay(home, clock):
