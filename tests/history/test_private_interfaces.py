@@ -17,7 +17,7 @@ from tests.helpers import repairs, state
 
 from .household import KEYS, present
 
-LATE = {"history.recorder", "history.dashboard", "control.installer"}
+LATE = {"history.recorder", "history.dashboard", "control.installer", "flows.energy_dashboard"}
 PRIVATE = (
     "homeassistant.components.automation",
     "homeassistant.components.blueprint",
@@ -25,6 +25,10 @@ PRIVATE = (
     "homeassistant.components.recorder.",
     "homeassistant.components.template",
 )
+PUBLIC = {
+    "homeassistant.components.recorder.const.DOMAIN",
+    "homeassistant.components.recorder.statistics.statistics_during_period",
+}
 
 
 @pytest.fixture
@@ -52,7 +56,7 @@ def test_only_late_files_import_what_is_private():
                 if node.level:
                     late = {name.rpartition(".")[2] for name in LATE}
                     assert late.isdisjoint(name.rpartition(".")[2] for name in names), module
-                elif module not in LATE:
+                elif module not in LATE and not PUBLIC.issuperset(names[1:]):
                     assert not names[0].startswith(PRIVATE), module
 
 

@@ -10,6 +10,7 @@ from homeassistant.helpers.event import async_track_utc_time_change
 
 from tests.tariff.helpers import add_tariff
 
+from .conftest import POLL
 from .household import DAY, HOUR, KEYS, present
 
 SUFFIXES = dict(zip(KEYS, ("cost", "compensation"), strict=True))
@@ -90,10 +91,10 @@ async def test_an_outage(home, clock, away, days):
     await clock.run(5)
     await assert_costs(home, range(first + 1, present()))
     await home.next_hour()
-    # The hour in which it ended never shows the outage, and is right to a poll's energy.
+    # The hour in which it ended never shows the outage, even before the meter gives its quarters.
     await assert_costs(home, [present() - 1], tolerance=0.15)
     await home.caught_up()
-    await assert_costs(home, range(first - 36, present()), tolerance=0.03)
+    await assert_costs(home, range(first - 36, present()), tolerance=POLL * 0.3 / 1000)
 
 
 async def test_the_sum_carries_on_where_nothing_is_filled(home, clock):

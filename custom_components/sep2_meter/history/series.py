@@ -1,7 +1,7 @@
 """One energy sensor's history: what was seen live, and what is still to be read."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from functools import partial
 from typing import Any
@@ -138,11 +138,16 @@ class Series:
         if status:
             del self._requests[: len(facts.requests)]
             self._seen_live = {each for each in self._seen_live if each > status.closed}
-            for request in facts.requests:
-                await self._costs.async_note_request(self.key, request)
-            if status.unpriced:
-                await self._costs.async_note_filled(self.key, status.unpriced)
-                status.unpriced.clear()
+            await self._async_tell_costs(status, facts.requests)
+
+    async def _async_tell_costs(self, status: HourStatus, requests: Iterable[range]) -> None:
+        for request in requests:
+            await self._costs.async_note_request(self.key, request)
+        if status.unpriced:
+            await self._costs.async_note_filled(self.key, status.unpriced)
+            status.unpriced.clear()
+        if wanted := await self._costs.async_take_wanted(self.key, status.closed):
+            status.recheck |= wanted - status.unsettled
 
     def review_source(self) -> None:
         """Hold the meter's series of intervals against the register's latest readings."""

@@ -109,6 +109,11 @@ class Pricer:
         end = max(now, hour * HOUR + 1)
         return self._amount(hour, [Usage(_time(hour * HOUR), _time(end), imported, kwh)])
 
+    def changes_within(self, hour: int) -> bool:
+        """Whether the hour has more than one price, as far as is known."""
+        slots = self.source.slots(self.shown, _time(hour * HOUR), _time((hour + 1) * HOUR))
+        return len({(each.price, each.blocks) for each in slots}) > 1
+
     def _amount(self, hour: int, usage: Sequence[Usage]) -> float | None:
         source = _OneSide(self.source, self.shown, self.flow)
         if next(iter(source.slots(self.flow, usage[0].start, usage[-1].end)), None) is None:

@@ -92,6 +92,8 @@ def book(database: Database, record: CostRecord, booking: Booking) -> CostRecord
         so_far = pricer.so_far(closed, booking.now, _energy_so_far(statistic, energy_rows, closed))
         if so_far is not None or closed in restarted:
             _set_cost_so_far(costs, closed, so_far or 0.0)
+        if closed in record.ours and pricer.changes_within(closed):
+            record.unshaped.add(closed)
 
     record.basis, record.due = booking.basis, {hour for hour in due if hour >= closed}
     if booking.basis is Basis.TARIFF:

@@ -70,6 +70,15 @@ class CostManager:
         async with self._lock:
             self._records[key].note_read(quarters)
             await self._async_save()
+        self._wake.set()
+
+    async def async_take_wanted(self, key: str, closed: int) -> set[int]:
+        """The closed hours that are worth reading only for their quarters. Each is given once."""
+        async with self._lock:
+            record = self._records[key]
+            wanted = {hour for hour in record.unshaped if hour < closed}
+            record.unshaped -= wanted
+            return wanted - record.quarters.keys()
 
     async def async_note_filled(self, key: str, hours: Collection[int]) -> None:
         """Have hours priced whose energy was rewritten. It returns once that can't be forgotten."""

@@ -40,11 +40,15 @@ class CostRecord:
     """Hours that the user asked for, and that the meter has not given yet."""
     quarters: dict[int, Sequence[float]] = field(default_factory=dict)
     """The Wh of each quarter, for the hours that were read from the meter."""
+    unshaped: set[int] = field(default_factory=set)
+    """Hours in which an outage ended and the price changed, so that their quarters are needed."""
     days: dict[str, int] = field(default_factory=dict)
     """A checksum of the tariff's prices on each local date, by which to notice a change."""
 
     def note_read(self, quarters: Mapping[int, Sequence[float]]) -> None:
         """Enter what the meter gave. A tariff prices a requested hour even if it was right."""
+        if self.basis in (Basis.TARIFF, Basis.RECORDED):
+            self.due |= (quarters.keys() - self.quarters.keys()) & (self.ours - self.inherited)
         self.quarters.update(quarters)
         if self.basis is Basis.TARIFF:
             self.due |= self.requested & quarters.keys()
@@ -67,7 +71,7 @@ class CostRecord:
         if closed <= self.closed:
             return
         self.closed, oldest = closed, closed - LOOK_BACK
-        for hours in (self.due, self.ours, self.inherited, self.requested):
+        for hours in (self.due, self.ours, self.inherited, self.requested, self.unshaped):
             hours.difference_update([hour for hour in hours if hour < oldest])
         self.quarters = {hour: each for hour, each in self.quarters.items() if hour >= oldest}
 
@@ -81,6 +85,7 @@ class CostRecord:
             "inherited": _spans(self.inherited),
             "requested": _spans(self.requested),
             "quarters": [[hour, *each] for hour, each in self.quarters.items()],
+            "unshaped": _spans(self.unshaped),
             "days": dict(self.days),
         }
 
@@ -95,6 +100,7 @@ class CostRecord:
             inherited=_hours(data["inherited"]),
             requested=_hours(data["requested"]),
             quarters={hour: tuple(each) for hour, *each in data["quarters"]},
+            unshaped=_hours(data["unshaped"]),
             days=dict(data["days"]),
         )
 
