@@ -188,3 +188,17 @@ async def test_a_dashboard_that_cannot_be_set_does_not_cost_the_tariff(house, ca
     caplog.clear()
     await answer(house.hass, form, {"set_energy_dashboard": False})
     assert sensor(house, "price_import").state == "0.12718"
+
+
+async def test_before_the_first_reading_the_dashboard_is_put_off_and_said_so(home, clock):  # noqa: F811
+    home.components = ["energy"]
+    await home.sim.stop()
+    entry = await home.install()
+    preview = await begin(home.hass, entry, *COLORADO[:2])
+    assert "choose Change tariff" in preview["description_placeholders"]["effect"]
+    assert (await answer(home.hass, preview, {}))["type"] == "create_entry"
+    await home.sim.start()
+    await clock.run(150)
+    await begin(home.hass, entry, *COLORADO, {"set_energy_dashboard": True})
+    [grid] = await sources(home)
+    assert grid["entity_energy_price"] == home.id("price_import")

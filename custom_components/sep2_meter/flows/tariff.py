@@ -74,18 +74,22 @@ class TariffFlow(ConfigSubentryFlow):
 
     async def async_step_preview(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
         """Show the result in words. Home Assistant's dialogs have no way back of their own."""
-        offers_dashboard = "energy" in self.hass.config.components and self._sensor("energy_import")
+        has_dashboard = "energy" in self.hass.config.components
+        offers_dashboard = has_dashboard and self._sensor("energy_import")
         if answer is None:
             choice = selector.SelectSelector(
                 {"options": ["accept", "edit"], "translation_key": "tariff_verdict"}
             )
             week = self._words.describe(self._tariff, dt_util.now().date())
+            effect = self._effect()
+            if has_dashboard and not offers_dashboard:
+                effect += f"\n\n{self._words.say('dashboard_later')}"
             return self.async_show_form(
                 step_id="preview",
                 data_schema=probatio.Schema(
                     {probatio.Required("verdict", default="accept"): choice}
                 ),
-                description_placeholders={"week": week, "effect": self._effect()},
+                description_placeholders={"week": week, "effect": effect},
                 last_step=not offers_dashboard,
             )
         if answer["verdict"] == "edit":
