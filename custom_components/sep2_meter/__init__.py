@@ -8,7 +8,9 @@ from homeassistant.helpers.device_registry import DeviceEntry
 from homeassistant.helpers.service import async_get_config_entry
 from homeassistant.helpers.typing import ConfigType
 
-from . import control, history
+from . import history
+from .blueprints import async_install_blueprints
+from .blueprints.actions import async_setup_blueprint_actions
 from .connection.actions import async_setup_services
 from .connection.keystore import async_get_keystore
 from .connection.supervisor import Supervisor
@@ -17,7 +19,6 @@ from .const import (
     CONF_POWER_INTERVAL,
     DEFAULT_POWER_INTERVAL,
     DOMAIN,
-    max_age,
 )
 from .ids import device_identifier
 from .issues import mqtt_repair
@@ -52,7 +53,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     async_setup_services(hass)
     async_setup_signal_services(hass, lambda entry_id: runtime(entry_id).signals)
     async_setup_tariff_actions(hass, lambda entry_id: runtime(entry_id).bills)
-    await control.async_setup(hass)
+    await async_setup_blueprint_actions(hass)
     history.async_setup(hass, lambda entry_id: runtime(entry_id).history)
     return True
 
@@ -60,7 +61,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
     """Set a meter up without waiting for it: it may be away for weeks."""
     await deleted_meters.async_carry_on(hass, entry)
-    await control.async_install_blueprints(hass)
+    await async_install_blueprints(hass)
     keys = await async_get_keystore(hass)
     if entry.data[CONF_IDENTITY] not in keys.identities:
         raise ConfigEntryAuthFailed(translation_domain=DOMAIN, translation_key="key_missing")
@@ -69,7 +70,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     entry.async_on_unload(known.async_save)
 
     power_interval = entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL)
-    supervisor = Supervisor(hass, entry, keys, known, max_age(power_interval))
+    supervisor = Supervisor(hass, entry, keys, known)
     entry.async_on_unload(supervisor.async_close)
 
     async def on_stop(_: Event) -> None:
@@ -113,8 +114,8 @@ def _async_start_prices(
 
     @callback
     def pass_on() -> None:
-        tariffs, currencies = signals.data.tariffs, signals.board.currencies
-        prices.async_set_server(server_prices(tariffs, signals.offered, currencies))
+        server = server_prices(signals.data.tariffs, signals.offered, signals.currencies)
+        prices.async_set_server(server)
 
     pass_on()
     entry.async_on_unload(signals.async_add_listener(pass_on))

@@ -1,27 +1,21 @@
 """Sensors: the limits and targets of DER control."""
 
-from collections.abc import Callable
 from functools import partial
 
 from homeassistant.components.sensor import SensorDeviceClass, SensorEntity
 from homeassistant.const import UnitOfPower
 from homeassistant.core import callback
-from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from ..entity import as_state
-from ..sep2.signals import Control
 from .coordinator import SignalCoordinator
-from .entity import ControlEntity, unit_of
+from .entity import UNITS, ControlEntity
 
 
 @callback
 def async_setup_sensors(signals: SignalCoordinator, add: AddConfigEntryEntitiesCallback) -> None:
     """Add a sensor for each signal that the server has, now or later."""
-    makers: dict[str, Callable[[], Entity]] = {}
-    for control in Control:
-        if unit_of(control):
-            makers[control] = partial(LimitSensor, signals, control)
+    makers = {control: partial(LimitSensor, signals, control) for control in UNITS}
     signals.async_add_when_offered(add, makers)
 
 
@@ -31,10 +25,10 @@ class LimitSensor(ControlEntity, SensorEntity):
     It has no state class, which keeps the Energy dashboard from offering it as a flow of power.
     """
 
-    def __init__(self, signals: SignalCoordinator, control: Control) -> None:
+    def __init__(self, signals: SignalCoordinator, control: str) -> None:
         super().__init__(signals, control)
-        self._attr_native_unit_of_measurement = unit_of(control)
-        if unit_of(control) == UnitOfPower.WATT:
+        self._attr_native_unit_of_measurement = UNITS[control]
+        if UNITS[control] == UnitOfPower.WATT:
             self._attr_device_class = SensorDeviceClass.POWER
 
     @property
