@@ -8,8 +8,10 @@ import pytest
 from aiohttp import FormData
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import BestAvailableEncryption, pkcs12
+from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.setup import async_setup_component
 from homeassistant.util.file import WriteError
+from pytest_homeassistant_custom_component.common import async_capture_events
 
 from custom_components.sep2_meter import sep2
 from custom_components.sep2_meter.connection.keystore import async_get_keystore
@@ -365,9 +367,13 @@ async def test_a_key_that_is_missing_from_the_store(hass, go, sim, clock):
 
 async def test_options(hass, sim, clock):
     entry = await add_meter(hass, sim)
-    form = await hass.config_entries.options.async_init(entry.entry_id)
-    await hass.config_entries.options.async_configure(form["flow_id"], {"power_interval": 1})
-    await clock.run(30)
+    runtime, changes = entry.runtime_data, async_capture_events(hass, EVENT_STATE_CHANGED)
+    for options in ({"power_interval": 60, "history": False}, {"power_interval": 1}):
+        form = await hass.config_entries.options.async_init(entry.entry_id)
+        await hass.config_entries.options.async_configure(form["flow_id"], options)
+        await clock.run(110)
+    assert entry.runtime_data is runtime
+    assert "unavailable" not in {each.data["new_state"].state for each in changes}
     sim.requests.clear()
     await clock.run(600)
     assert [each.path for each in sim.requests].count(sim.path("power")) == 600

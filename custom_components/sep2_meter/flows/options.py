@@ -3,7 +3,7 @@
 from typing import Any
 
 import probatio
-from homeassistant.config_entries import ConfigFlowResult, OptionsFlowWithReload
+from homeassistant.config_entries import ConfigFlowResult, OptionsFlow
 from homeassistant.const import UnitOfTime
 from homeassistant.helpers import selector
 
@@ -22,8 +22,8 @@ _SECONDS = selector.NumberSelector(
 )
 
 
-class MeterOptionsFlow(OptionsFlowWithReload):
-    """One form."""
+class MeterOptionsFlow(OptionsFlow):
+    """One form. Each part follows its own options, so nothing is reloaded."""
 
     async def async_step_init(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Show and store the options."""
