@@ -122,7 +122,8 @@ async def wait_for_costs(api: Api, hours: int, seconds: float) -> None:
 
     async def priced() -> bool:
         costs = list((await api.ws("energy/info"))["cost_sensors"].values())
-        found = costs and await api.hours(costs, datetime.now(UTC) - timedelta(hours=hours + 2))
+        since = datetime.now(UTC) - timedelta(hours=hours + 2)
+        found = await api.hours(costs, since) if costs else {}
         return bool(found) and all(len(found.get(each, ())) >= hours for each in costs)
 
     await until(priced, "the hours' costs", seconds)
