@@ -1,6 +1,7 @@
 """The demo's home: a simulated meter, charger and battery, and a Home Assistant set up for them."""
 
 import asyncio
+import shutil
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ from .api import DOMAIN, Api, until
 from .instance import INTEGRATION, LOOPBACK, Instance, reserved_port
 from .panels import STATISTIC, record_panels
 
-_FIXED_PRICES = {"number_energy_price": 0.16, "number_energy_price_export": 0.05}
+_QUICK_HISTORY = Path(__file__).with_name("quick_history")
+_TARIFF = "xcel_co_tou"
 
 
 @dataclass(frozen=True)
@@ -48,14 +50,17 @@ async def household(
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="sep2-demo-")))
         await meter.start(LOOPBACK, stack.enter_context(reserved_port(options.meter_port)))
         stack.push_async_callback(meter.stop)
-        devices, link = await install_devices(folder, home)
+        configuration, link = await install_devices(folder, home)
         stack.callback(link.close)
+        if not options.empty:
+            shutil.copytree(_QUICK_HISTORY, folder / "custom_components" / _QUICK_HISTORY.name)
+            configuration += f"{_QUICK_HISTORY.name}:\n"
         instance = Instance(
             folder,
             integration=options.integration,
             port=options.port,
             time_zone=f"Etc/GMT{-hours_ahead:+d}",  # these names count westwards
-            configuration=devices,
+            configuration=configuration,
             **instance_options,
         )
         api = (await stack.enter_async_context(instance)).api
@@ -94,7 +99,8 @@ async def _set_up_dashboard(api: Api, entry_id: str, *, signals: bool) -> None:
         grid["entity_energy_price"] = await api.entity_id(entry_id, "price_import")
         grid["entity_energy_price_export"] = await api.entity_id(entry_id, "price_export")
     else:
-        grid |= _FIXED_PRICES
+        await api.add_tariff(entry_id, _TARIFF)
+        [grid] = (await api.ws("energy/get_prefs"))["energy_sources"]
     panels = {"type": "solar", "stat_energy_from": STATISTIC}
     await api.ws("energy/save_prefs", energy_sources=[grid, panels])
 
@@ -109,3 +115,15 @@ async def wait_for_history(api: Api, hours: int, seconds: float) -> None:
         return all(len(found.get(total, ())) >= hours for total in totals)
 
     await until(filled, "the meter's history", seconds)
+
+
+async def wait_for_costs(api: Api, hours: int, seconds: float) -> None:
+    """Wait until the Energy dashboard has cost and compensation for so many hours."""
+
+    async def priced() -> bool:
+        costs = list((await api.ws("energy/info"))["cost_sensors"].values())
+        since = datetime.now(UTC) - timedelta(hours=hours + 2)
+        found = await api.hours(costs, since) if costs else {}
+        return bool(found) and all(len(found.get(each, ())) >= hours for each in costs)
+
+    await until(priced, "the hours' costs", seconds)

@@ -8,6 +8,7 @@ from homeassistant.config_entries import (
     ConfigEntry,
     ConfigEntryState,
     ConfigFlowResult,
+    ConfigSubentryFlow,
     OptionsFlow,
 )
 from homeassistant.const import CONF_DEVICE
@@ -22,6 +23,8 @@ from .const import DOMAIN
 from .flows.address import AddressSteps, FormError
 from .flows.certificate import one_of
 from .flows.options import MeterOptionsFlow
+from .flows.tariff import TariffFlow
+from .tariff import SUBENTRY_TARIFF
 
 _TITLE = "Electricity meter"
 
@@ -42,6 +45,14 @@ class MeterConfigFlow(AddressSteps, domain=DOMAIN):
     def async_get_options_flow(config_entry: ConfigEntry) -> OptionsFlow:
         """The options."""
         return MeterOptionsFlow()
+
+    @classmethod
+    @callback
+    def async_get_supported_subentry_types(
+        cls, config_entry: ConfigEntry
+    ) -> dict[str, type[ConfigSubentryFlow]]:
+        """What can be added to a meter."""
+        return {SUBENTRY_TARIFF: TariffFlow}
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""

@@ -1,8 +1,7 @@
-"""Actions: the coming prices and limits, opting out and in, and acknowledging."""
+"""Actions: the coming limits, opting out and in, and acknowledging."""
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import probatio
@@ -24,7 +23,7 @@ from .coordinator import SignalCoordinator
 from .entity import UNITS
 
 if TYPE_CHECKING:
-    from ..sep2.signals import Limit, Price
+    from ..sep2.signals import Limit
 
 _METER = probatio.Schema({probatio.Optional(ATTR_CONFIG_ENTRY_ID): cv.string})
 _EVENT = _METER.extend({probatio.Optional("event_id"): probatio.All(cv.string, str.strip)})
@@ -49,21 +48,9 @@ def async_setup_signal_services(
         return handle
 
     register, guarded = hass.services.async_register, verify_domain_control(DOMAIN)
-    register(DOMAIN, "get_prices", handler(_get_prices), _METER, SupportsResponse.ONLY)
     register(DOMAIN, "get_limits", handler(_get_limits), _METER, SupportsResponse.ONLY)
     for name, schema in (("opt_out", _OPT_OUT), ("opt_in", _EVENT), ("acknowledge", _EVENT)):
         register(DOMAIN, name, guarded(handler(_answer)), schema)
-
-
-def _get_prices(signals: SignalCoordinator, call: ServiceCall) -> ServiceResponse:
-    if "pricing" not in signals.offered:
-        raise _invalid("no_prices")
-    if signals.data.tariffs is None:
-        raise HomeAssistantError(translation_domain=DOMAIN, translation_key="prices_unavailable")
-    return {
-        direction.value: [_price(each, call.hass.config.currency) for each in tariff.prices]
-        for direction, tariff in signals.data.tariffs.items()
-    }
 
 
 def _get_limits(signals: SignalCoordinator, call: ServiceCall) -> ServiceResponse:
@@ -122,18 +109,4 @@ def _limit(limit: Limit, unit: str | None) -> dict[str, Any]:
         "unit": unit,
         "name": limit.name,
         "default": limit.default,
-    }
-
-
-def _price(price: Price, own_currency: str) -> dict[str, Any]:
-    return {
-        "event_id": price.id,
-        "start": dt_util.as_local(price.start).isoformat(),
-        "end": dt_util.as_local(price.end).isoformat(),
-        "price": price.price,
-        "currency": price.currency or own_currency,
-        "tier": price.tier,
-        "name": price.name,
-        "block": price.block,
-        "blocks": [asdict(each) for each in price.blocks],
     }
