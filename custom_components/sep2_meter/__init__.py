@@ -83,8 +83,8 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     signals = SignalCoordinator(hass, entry, supervisor)
     await signals.async_load()
     prices = _async_start_prices(hass, entry, signals)
-    bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry))
     costs = history.CostManager(hass, entry, prices)
+    bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry, costs.quarters))
     past = history.HistoryManager(
         hass, entry, supervisor, readings.totals, readings.registers, costs
     )

@@ -17,7 +17,7 @@ from tests.helpers import repairs, state
 
 from .household import KEYS, present
 
-LATE = {"history.recorder", "history.dashboard", "blueprints.installer", "flows.energy_dashboard"}
+LATE = {"history.recorder", "history.dashboard", "blueprints.installer"}
 PRIVATE = (
     "homeassistant.components.automation",
     "homeassistant.components.blueprint",

@@ -8,6 +8,9 @@ from homeassistant.components.recorder.models import StatisticMeanType
 from homeassistant.components.recorder.statistics import async_import_statistics
 from homeassistant.helpers.event import async_track_utc_time_change
 
+from simulator.utility import Utility
+from simulator.utility_day import add_day_of_signals
+from tests.helpers import state
 from tests.tariff.helpers import add_tariff
 
 from .conftest import POLL
@@ -229,3 +232,49 @@ async def test_hourly_means_stand_in_for_states_that_were_purged(home, clock):
     await clock.run(70)
     await assert_costs(home, hours, mean, keys=KEYS[:1])
     assert min(await costs_of(home)) == hours.start
+
+
+async def test_an_outage_that_is_not_filled_is_spread(home):
+    home.hass.states.async_set(ENTITY, "0.2", {"unit_of_measurement": "USD/kWh"})
+    await home.set_prices(entity_energy_price=ENTITY)
+    await home.settle()
+    home.hass.config_entries.async_update_entry(home.entry, options={"history": False})
+    first = present()
+    await home.meter_away_for(5.5 * HOUR)
+    await home.next_hour()
+    energy, costs = await home.changes(), await costs_of(home)
+    share = energy[first + 5] / 5 * 0.2 / 1000
+    assert share > 0.05
+    assert [costs[hour] for hour in range(first + 1, first + 6)] == pytest.approx([share] * 5)
+
+
+async def test_the_bill_agrees_with_the_dashboard(home, clock):
+    await add_tariff(home.hass, home.entry, billing_day=20, **TARIFF)
+    await clock.run(310)
+    now = datetime.fromtimestamp(present() * HOUR, UTC)
+    usage = await home.entry.runtime_data.bills.usage.async_read(now, in_quarters=True)
+    hours = range(present() - 12, present())
+    billed = sum(
+        each.imported * time_of_use(each.start.timestamp(), KEYS[0])
+        for each in usage
+        if each.start.timestamp() // HOUR in hours
+    )
+    await choose_tariff(home)
+    await clock.run(70)
+    costs = await costs_of(home)
+    assert billed == pytest.approx(sum(costs[hour] for hour in hours), abs=1e-6)
+
+
+async def test_a_servers_recorded_prices(home, clock, sim):
+    Utility(sim, poll_rate=60)
+    add_day_of_signals(sim)
+    home.recorded.append("sensor.*price")
+    await home.off_for(5)
+    await clock.run(120)
+    await home.set_prices(entity_energy_price=home.id("price_import"))
+    await home.next_hour()
+    first, price = present(), float(state(home.hass, home.entry, "price_import").state)
+    await home.meter_away_for(2.2 * HOUR)
+    await home.caught_up()
+    await assert_costs(home, [first + 1], lambda *_: price, keys=KEYS[:1])
+    assert first - 5 not in await costs_of(home)

@@ -11,11 +11,11 @@ from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers import selector
-from homeassistant.helpers.importlib import async_import_module
 from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN, LOGGER
+from ..history.prices import async_set_grid
 from ..tariff import SUBENTRY_TARIFF
 from ..tariff.model import EnteredTariff, TariffError
 from ..tariff.presets import Preset, load_presets
@@ -234,9 +234,8 @@ class TariffFlow(ConfigSubentryFlow):
                 object_id_base=names[f"sensor.{key}.name"],
             )
         try:
-            dashboard = await async_import_module(self.hass, f"{__package__}.energy_dashboard")
             entity_ids = {key: each.entity_id for key, each in sensors.items()}
-            await dashboard.async_set_grid(self.hass, **entity_ids)
+            await async_set_grid(self.hass, **entity_ids)
         except Exception:  # noqa: BLE001 (a private interface may change in any way)
             LOGGER.exception("The Energy dashboard could not be set")
             return False

@@ -1,22 +1,30 @@
 """The Energy dashboard's sources and cost sensors.
 
-Home Assistant has no public interface to either, so only `prices` imports this file.
+Home Assistant has no public interface to either, so this file is imported late.
 """
 
 from typing import Any, cast
 
-from homeassistant.components.energy.data import EnergyPreferencesUpdate, async_get_manager
+from homeassistant.components.energy.data import (
+    ENERGY_SOURCE_SCHEMA,
+    EnergyPreferencesUpdate,
+    async_get_manager,
+)
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback, valid_entity_id
 from homeassistant.helpers import entity_registry as er
 
 from .prices import ENERGY, DashboardPrice
 
-# A grid source's fields by direction: the sensor, a price entity, a fixed price.
-_FIELDS = (
-    ("stat_energy_from", "entity_energy_price", "number_energy_price"),
-    ("stat_energy_to", "entity_energy_price_export", "number_energy_price_export"),
-)
+# A grid connection's fields for one direction: a price entity, a fixed price, a cost sensor.
+_PRICE_FIELDS = {
+    "stat_energy_from": ("entity_energy_price", "number_energy_price", "stat_cost"),
+    "stat_energy_to": (
+        "entity_energy_price_export",
+        "number_energy_price_export",
+        "stat_compensation",
+    ),
+}
 _COST_SUFFIXES = ("cost", "compensation")
 
 
@@ -25,11 +33,50 @@ async def async_find_price(hass: HomeAssistant, entity_id: str) -> DashboardPric
     if not (cost := _cost_sensor(hass, entity_id)):
         return None
     for source in await _async_sources(hass):
-        for sensor, entity, number in _FIELDS:
+        for sensor, (entity, number, _) in _PRICE_FIELDS.items():
             if source["type"] == "grid" and source.get(sensor) == entity_id:
                 price = source.get(entity) or source.get(number)
                 return None if price is None else DashboardPrice(cost, price)
     return None
+
+
+async def async_set_grid(
+    hass: HomeAssistant,
+    *,
+    energy_import: str,
+    price_import: str,
+    energy_export: str | None = None,
+    price_export: str | None = None,
+    power: str | None = None,
+) -> None:
+    """Price the grid connection that has these sensors, or add one. Nothing else is changed."""
+    sources: list[dict[str, Any]] = [dict(each) for each in await _async_sources(hass)]
+    grids = [each for each in sources if each["type"] == "grid"]
+
+    def having(field: str, entity_id: str | None) -> dict[str, Any] | None:
+        return next((each for each in grids if entity_id and each.get(field) == entity_id), None)
+
+    importing = having("stat_energy_from", energy_import)
+    exporting = having("stat_energy_to", energy_export)
+    if importing is None and exporting and not exporting.get("stat_energy_from"):
+        importing = exporting
+    if importing is None:
+        # The schema fills in this release's defaults, and drops the adjustment from 2026.12 on.
+        new = {"type": "grid", "stat_energy_from": energy_import, "cost_adjustment_day": 0}
+        sources.append(importing := dict(ENERGY_SOURCE_SCHEMA([new])[0]))
+    _set_direction(importing, "stat_energy_from", energy_import, price_import)
+    if energy_export and (exporting or not importing.get("stat_energy_to")):
+        _set_direction(exporting or importing, "stat_energy_to", energy_export, price_export)
+    if power and not (importing.get("stat_rate") or having("stat_rate", power)):
+        importing |= {"stat_rate": power, "power_config": {"stat_rate": power}}
+    await _async_set_sources(hass, sources)
+
+
+def _set_direction(grid: dict[str, Any], field: str, sensor: str, price: str | None) -> None:
+    grid[field] = sensor
+    if price:
+        entity, *competing = _PRICE_FIELDS[field]
+        grid |= {entity: price, **dict.fromkeys(competing)}
 
 
 async def async_uses(hass: HomeAssistant, entity_id: str) -> bool:

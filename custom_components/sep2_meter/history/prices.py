@@ -31,6 +31,11 @@ async def async_find_price(hass: HomeAssistant, entity_id: str) -> DashboardPric
     return price
 
 
+async def async_set_grid(hass: HomeAssistant, **sensors: str) -> None:
+    """Put a meter's sensors, by key, on the dashboard. An InterfaceError has been reported."""
+    await _async_run(hass, "async_set_grid", **sensors)
+
+
 async def async_may_be_on_dashboard(hass: HomeAssistant, entity_id: str) -> bool:
     """Whether the dashboard has the sensor, or can't be asked."""
     return bool(await _async_call(hass, "async_uses", entity_id, if_stopped=True))
@@ -73,13 +78,17 @@ def async_keep_costs(hass: HomeAssistant, entry: ConfigEntry) -> None:
 
 
 async def _async_call(hass: HomeAssistant, name: str, *args: Any, if_stopped: Any = None) -> Any:
-    """Call a function of `dashboard`, one at a time: some change the sources in two steps."""
     if ENERGY not in hass.config.components:
         return None
     try:
-        async with hass.data.setdefault(_LOCK, asyncio.Lock()):
-            with isolated(hass, Feature.COSTS):
-                dashboard = await async_import_module(hass, f"{__package__}.dashboard")
-                return await getattr(dashboard, name)(hass, *args)
+        return await _async_run(hass, name, *args)
     except InterfaceError:
         return if_stopped
+
+
+async def _async_run(hass: HomeAssistant, name: str, *args: Any, **keywords: Any) -> Any:
+    """Call a function of `dashboard`, one at a time: some change the sources in two steps."""
+    async with hass.data.setdefault(_LOCK, asyncio.Lock()):
+        with isolated(hass, Feature.COSTS):
+            dashboard = await async_import_module(hass, f"{__package__}.dashboard")
+            return await getattr(dashboard, name)(hass, *args, **keywords)

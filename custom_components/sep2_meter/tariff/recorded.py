@@ -1,5 +1,6 @@
 """The home's energy, from the statistics of the meter's two energy sensors."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Literal
 
@@ -32,8 +33,11 @@ class RecordedUsage:
     Stored as `{"import": {"<the hour's Unix time>": [four kWh]}, "export": {...}}`.
     """
 
-    def __init__(self, hass: HomeAssistant, entry: ConfigEntry) -> None:
-        self._hass, self._entry = hass, entry
+    def __init__(
+        self, hass: HomeAssistant, entry: ConfigEntry, from_meter: Callable[[Side], Quarters]
+    ) -> None:
+        """`from_meter` gives the quarters of the hours that were filled from the meter."""
+        self._hass, self._entry, self._from_meter = hass, entry, from_meter
         self._store = EntryStore.QUARTER_HOURS.store(hass, entry)
         self._quarters: _QuartersBySide | None = None
 
@@ -46,8 +50,11 @@ class RecordedUsage:
         """From `start` or before it until now, in order. What is not known is left out."""
         ids = {side: async_sensor_id(self._hass, self._entry, f"energy_{side}") for side in SIDES}
         kept = await self._async_kept_quarters() if in_quarters else None
+        filled = {side: self._from_meter(side) if in_quarters else {} for side in SIDES}
         recorder = get_instance(self._hass)
-        usage, quarters = await recorder.async_add_executor_job(self._read, ids, start, kept)
+        usage, quarters = await recorder.async_add_executor_job(
+            self._read, ids, start, kept, filled
+        )
         if in_quarters and quarters != self._quarters:
             self._quarters = quarters
             await self._store.async_save(
@@ -68,7 +75,11 @@ class RecordedUsage:
         return self._quarters
 
     def _read(
-        self, ids: dict[Side, str | None], start: datetime, kept: _QuartersBySide | None
+        self,
+        ids: dict[Side, str | None],
+        start: datetime,
+        kept: _QuartersBySide | None,
+        filled: _QuartersBySide,
     ) -> tuple[list[Usage], _QuartersBySide]:
         now, steps = dt_util.utcnow(), {}
         oldest = (now - _KEEP_QUARTERS).timestamp()
@@ -80,7 +91,7 @@ class RecordedUsage:
             found = {**known, **quarters_of(five_minutes)} if kept else {}
             quarters[side] = {hour: each for hour, each in found.items() if hour + HOUR > oldest}
             hourly = self._sums(statistic_id, start - _LOOK_BACK, "hour")
-            steps[side] = steps_of(hourly, five_minutes, quarters[side])
+            steps[side] = steps_of(hourly, five_minutes, {**quarters[side], **filled[side]})
         return usage_of(steps["import"], steps["export"]), quarters
 
     def _sums(

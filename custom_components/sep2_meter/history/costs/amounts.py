@@ -1,7 +1,7 @@
 """Works out what an hour's energy cost, and how to enter that in a series. It changes nothing."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
@@ -13,6 +13,7 @@ from ...tariff.costs import Usage, price_usage, total
 from ...tariff.prices import PriceSlot, PriceSource, Side
 from ...tariff.schedule import TariffSchedule
 from ..rows import Row, Shift, Step, Write, changes, row_before
+from .record import LOOK_BACK
 
 # Anything less is the rounding of floats.
 NEGLIGIBLE_COST = 1e-7
@@ -29,6 +30,10 @@ class Energy:
         self._quarters = quarters
         self._order = sorted(rows)
         self._sums = [0.0, *(rows[hour].sum / 1000 for hour in self._order)]
+
+    def spread(self, outage: range) -> None:
+        """Share the energy of an outage's last hour evenly among all of its hours."""
+        self.hours |= dict.fromkeys(outage, self.hours[outage[-1]] / len(outage))
 
     def between(self, first: int, stop: int) -> float:
         """The kWh of some hours."""
@@ -150,6 +155,15 @@ def hours_on(schedule: TariffSchedule, day: date) -> range:
     """The hours that touch a local date."""
     start, end = schedule.midnight(day), schedule.midnight(day + timedelta(1))
     return hours_of(int(start.timestamp()), int(end.timestamp()))
+
+
+def unfilled_outages(rows: Mapping[int, Row], from_meter: Container[int]) -> list[range]:
+    """Hours without a row, each time with the hour after them, which has all their energy."""
+    return [
+        range(earlier + 1, later + 1)
+        for earlier, later in pairwise(sorted(rows))
+        if 1 < later - earlier <= LOOK_BACK and later not in from_meter
+    ]
 
 
 def restarts(costs: Mapping[int, Row]) -> set[int]:

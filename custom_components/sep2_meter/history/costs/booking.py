@@ -12,7 +12,16 @@ from ...tariff.schedule import TariffSchedule
 from ...tariff.usage import quarters_of
 from ..reconcile import first_open_hour
 from ..rows import Row, Shift, changes
-from .amounts import NEGLIGIBLE_COST, Energy, Pricer, RecordedPrices, has_tiers, restarts, set_costs
+from .amounts import (
+    NEGLIGIBLE_COST,
+    Energy,
+    Pricer,
+    RecordedPrices,
+    has_tiers,
+    restarts,
+    set_costs,
+    unfilled_outages,
+)
 from .record import LOOK_BACK, Basis, CostRecord
 
 if TYPE_CHECKING:
@@ -80,12 +89,20 @@ def book(database: Database, record: CostRecord, booking: Booking) -> CostRecord
     since = min(rows, default=closed)
     restarted = {h for h in restarts({running[0]: running[1]} | rows) if h >= record.closed - 2}
     due = record.due | restarted | _also_due(record, booking.basis, rows, energy_rows, closed)
+    outages = _outages_due(record, booking.basis, energy_rows, due)
+    due = due.union(*outages)
     oldest = min(due, default=closed)
+    if outages:
+        rows = costs.rows(max(count, present - oldest + _SPARE_ROWS))
 
     energy = Energy(energy_rows, _live_quarters(statistic, energy_rows, oldest) | record.quarters)
+    for outage in outages:
+        energy.spread(outage)
     pricer = _pricer(database, booking, energy, count, oldest, since)
     found = {hour: pricer.hour(hour) for hour in due if hour < closed and hour in energy.hours}
-    amounts = {hour: 0.0 for hour in restarted if hour < closed}
+    # A filled hour that stays empty may have had a share of its outage.
+    emptied = (record.due & record.ours & rows.keys()) - record.inherited - energy.hours.keys()
+    amounts = {hour: 0.0 for hour in restarted | emptied if hour < closed}
     amounts |= {hour: amount for hour, amount in found.items() if amount is not None}
     costs.apply(set_costs(rows, amounts), closed)
     if closed in due:
@@ -132,6 +149,20 @@ def _also_due(
     paid = {hour for hour, cost in changes(costs).items() if abs(cost) > NEGLIGIBLE_COST}
     chosen = record.ours | (energy.keys() - paid) | {closed}
     return {hour for hour in chosen if hour >= closed - LOOK_BACK}
+
+
+def _outages_due(
+    record: CostRecord, basis: Basis, energy: Mapping[int, Row], due: set[int]
+) -> list[range]:
+    """Under a price that varies, an outage's last hour says nothing of what the others cost."""
+    if basis is Basis.FIXED:
+        return []
+    return [
+        each
+        for each in unfilled_outages(energy, record.quarters)
+        if (each.stop > record.closed or not due.isdisjoint(each))
+        and record.inherited.isdisjoint(each)
+    ]
 
 
 def _running(costs: SumStatistic, rows: Mapping[int, Row], closed: int) -> tuple[int, Row]:

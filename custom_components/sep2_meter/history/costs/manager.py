@@ -65,6 +65,13 @@ class CostManager:
         )
         entry.async_create_background_task(hass, self._async_run(), f"{DOMAIN} costs")
 
+    @callback
+    def quarters(self, side: Side) -> dict[int, list[float]]:
+        """The kWh of each quarter that the meter gave, by the Unix time of its hour."""
+        record = self._records.get(f"energy_{side}")
+        hours = record.quarters.items() if record else ()
+        return {hour * HOUR: [wh / 1000 for wh in each] for hour, each in hours}
+
     async def async_note_read(self, key: str, quarters: Mapping[int, Sequence[float]]) -> None:
         """Keep the quarter-hours that the meter has given."""
         async with self._lock:
