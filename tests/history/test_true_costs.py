@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import pytest
 from homeassistant.components.recorder.models import StatisticMeanType
 from homeassistant.components.recorder.statistics import async_import_statistics
+from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.event import async_track_utc_time_change
 
 from simulator.utility import Utility
@@ -268,9 +269,10 @@ async def test_the_bill_agrees_with_the_dashboard(home, clock):
 async def test_a_servers_recorded_prices(home, clock, sim):
     Utility(sim, poll_rate=60)
     add_day_of_signals(sim)
-    home.recorded.append("sensor.*price")
-    await home.off_for(5)
+    await home.hass.config_entries.async_reload(home.entry.entry_id)
     await clock.run(120)
+    # Under this name the household's recorder includes it.
+    er.async_get(home.hass).async_update_entity(home.id("price_import"), new_entity_id=ENTITY)
     await home.set_prices(entity_energy_price=home.id("price_import"))
     await home.next_hour()
     first, price = present(), float(state(home.hass, home.entry, "price_import").state)
@@ -278,3 +280,4 @@ async def test_a_servers_recorded_prices(home, clock, sim):
     await home.caught_up()
     await assert_costs(home, [first + 1], lambda *_: price, keys=KEYS[:1])
     assert first - 5 not in await costs_of(home)
+    await home.hass.config_entries.async_unload(home.entry.entry_id)
