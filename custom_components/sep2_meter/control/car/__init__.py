@@ -1,0 +1,1 @@
+"""Charges cars: pure decisions, and a thin driver in `charger` and `group`."""

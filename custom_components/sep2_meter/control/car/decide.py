@@ -1,0 +1,228 @@
+"""Decides whether one charger runs, and at what power."""
+
+import math
+from dataclasses import dataclass, replace
+
+from .model import ChargerSettings, ChargeStatus, Levels, SafeState, Span
+from .wish import Want, Wish
+
+# In amperes. Between the two nothing changes, so a steady sun causes no commands.
+_RISE_EARLY = 0.15
+_CUT_LATE = 0.4
+# The watt-seconds that must have gone astray before a rationed command is spent on them.
+_WORTH_A_COMMAND = 40_000.0
+_UNLIMITED = Span(math.inf, math.inf)
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerView:
+    """A charger as it is now."""
+
+    levels: Levels
+    running: bool
+    level: float
+    measured: bool = False
+    """A sensor confirms what the car draws."""
+    idle: bool = False
+    stuck: bool = False
+    """Its current can't be changed."""
+    allowance: float | None = None
+    """The share of today's commands that is left, where they are rationed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Share:
+    """The watts that are there for one charger, its own present draw included."""
+
+    at: float = 0.0
+    sun: Span | None = None
+    """None while a home battery's sensor has yet to show the last change."""
+    room: Span = _UNLIMITED
+    """Under the import limit, once chargers that come later have made way."""
+    free: float = math.inf
+    """Under the import limit, without anyone making way."""
+    over: bool = False
+    """The home is above the limit now."""
+    cap: float = math.inf
+    """The utility's limit on this load."""
+    limited: bool = False
+    """There is a limit to watch."""
+    missing: ChargeStatus | None = None
+    """Names a reading or signal that is missing."""
+
+
+@dataclass(frozen=True, slots=True)
+class Timers:
+    """What one decision leaves for the next."""
+
+    at: float = 0.0
+    enough_since: float | None = None
+    short_since: float | None = None
+    starts: tuple[float, ...] = ()
+    squeezed: bool = False
+    """The last stop was for lack of power, so the next start has to wait."""
+    astray: float = 0.0
+    """Watt-seconds by which the offer has missed the surplus."""
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """What the charger should be doing."""
+
+    run: bool
+    level: float
+    status: ChargeStatus
+    timers: Timers
+    urgent: bool = False
+
+
+def decide(
+    settings: ChargerSettings, view: ChargerView, wish: Wish, share: Share, timers: Timers
+) -> Decision:
+    """Wishes come first, then the limits, then the surplus."""
+    rested = Timers(share.at, starts=timers.starts)
+    if wish.want is Want.HANDS_OFF:
+        return Decision(view.running, view.level, wish.status, rested)
+    if wish.want is Want.STOP:
+        return Decision(False, view.level, wish.status, rested, wish.urgent)
+    if not view.levels:
+        return Decision(False, view.level, ChargeStatus.NO_USABLE_CURRENT, rested)
+    lowest = max(view.level, view.levels[0]) if view.stuck and view.running else view.levels[0]
+    if share.cap < lowest:
+        return Decision(False, view.level, ChargeStatus.PAUSED_BY_UTILITY, rested, urgent=True)
+    if view.running and share.room.high < lowest and (share.over or not view.idle):
+        squeezed = replace(rested, squeezed=True)
+        return Decision(False, view.level, ChargeStatus.WAITING_FOR_ROOM, squeezed, urgent=True)
+    if share.missing and _needs_readings(settings, wish, share):
+        paused = replace(timers, enough_since=None, short_since=None)
+        return _safe(settings, view, wish, share, paused, share.missing)
+    if view.running:
+        return _steer(settings, view, wish, share, timers, lowest)
+    return _consider_start(settings, view, wish, share, timers)
+
+
+def _needs_readings(settings: ChargerSettings, wish: Wish, share: Share) -> bool:
+    if share.limited or share.missing is ChargeStatus.WAITING_FOR_METER:
+        return share.limited or wish.want is not Want.FULL_POWER or settings.always_safe
+    if wish.status is ChargeStatus.MANUAL:
+        return False
+    lost = share.missing is ChargeStatus.SIGNAL_LOST
+    return lost or settings.always_safe or wish.want is Want.SURPLUS
+
+
+def _safe(
+    settings: ChargerSettings,
+    view: ChargerView,
+    wish: Wish,
+    share: Share,
+    timers: Timers,
+    why: ChargeStatus,
+) -> Decision:
+    least = view.levels[0]
+    state = SafeState.HOLD if why is ChargeStatus.WAITING_FOR_METER else settings.safe_state
+    if state == SafeState.HOLD:
+        level = least if share.over else view.level
+        if level > share.cap:
+            level = view.levels.at_most(share.cap)
+        return Decision(view.running, level, why, timers, urgent=True)
+    # The plan has cheaper hours ahead, so the minimum would only cost money.
+    wanted = state == SafeState.MINIMUM and wish.status is not ChargeStatus.WAITING_FOR_CHEAP
+    run = wanted and (view.running or share.free - settings.amp >= least)
+    return Decision(run, least, why, timers, urgent=view.running)
+
+
+def _wanted(view: ChargerView, wish: Wish, sun: float) -> float:
+    if wish.want is Want.FULL_POWER:
+        return min(wish.most, view.levels[-1])
+    return max(sun, view.levels[0]) if wish.want is Want.MINIMUM_AND_SURPLUS else sun
+
+
+def _headroom(settings: ChargerSettings, share: Share) -> float:
+    """The most to rise to. An ampere is kept clear, so that noise trips no limit."""
+    return min(min(share.room.low, share.free) - settings.amp, share.cap)
+
+
+def _consider_start(
+    settings: ChargerSettings, view: ChargerView, wish: Wish, share: Share, timers: Timers
+) -> Decision:
+    least, headroom = view.levels[0], _headroom(settings, share)
+    sun = share.sun.low if share.sun else 0.0
+    wanted = _wanted(view, wish, sun)
+    if wish.want is Want.FULL_POWER:
+        wanted = max(wanted, least)
+    if min(wanted, headroom) < least:
+        status = wish.status if wanted < least else ChargeStatus.WAITING_FOR_ROOM
+        return Decision(False, view.level, status, replace(timers, enough_since=None))
+    since = share.at if timers.enough_since is None else timers.enough_since
+    timers = replace(timers, at=share.at, enough_since=since, short_since=None, astray=0.0)
+    if timers.squeezed and sum(at > share.at - 3600 for at in timers.starts) >= settings.max_starts:
+        return Decision(False, view.level, ChargeStatus.TOO_MANY_STARTS, timers)
+    on_sun = wish.want is Want.SURPLUS
+    if (on_sun or timers.squeezed) and share.at - since < settings.start_delay:
+        status = wish.status if on_sun else ChargeStatus.WAITING_FOR_ROOM
+        return Decision(False, view.level, status, timers)
+    level = view.levels.at_most(min(wanted + _RISE_EARLY * settings.amp, headroom))
+    urgent = not on_sun and not timers.squeezed
+    return Decision(True, level, ChargeStatus.STARTING, timers, urgent)
+
+
+def _steer(
+    settings: ChargerSettings,
+    view: ChargerView,
+    wish: Wish,
+    share: Share,
+    timers: Timers,
+    lowest: float,
+) -> Decision:
+    levels, amp = view.levels, settings.amp
+    elapsed = min(max(share.at - timers.at, 0.0), 10.0)
+    short = _short_since(wish, share, timers, lowest)
+    timers = replace(timers, at=share.at, enough_since=None, short_since=short)
+    if wish.want is Want.FULL_POWER:
+        timers = replace(timers, squeezed=False)
+    elif wish.want is Want.SURPLUS and short is not None and share.at - short >= settings.stop_delay:
+        return Decision(False, view.level, wish.status, replace(timers, squeezed=True))
+
+    headroom = _headroom(settings, share)
+    if view.level > share.cap or (view.level > share.room.high and (share.over or not view.idle)):
+        # Unmeasured, the car may take less than it is offered, and miss a small cut.
+        blind = share.over and not view.measured and view.level > share.room.high
+        level = levels.at_most(0 if blind else min(share.room.low - amp, share.cap))
+        return Decision(True, level, ChargeStatus.CHARGING_LIMITED, timers, urgent=True)
+
+    sun = share.sun or (Span(0, 0) if share.missing else Span(view.level, view.level))
+    low, high = _wanted(view, wish, sun.low), _wanted(view, wish, sun.high)
+    rise = levels.at_most(min(low + _RISE_EARLY * amp, headroom))
+    level = view.level
+    if wish.status is ChargeStatus.MANUAL and level >= min(wish.most, levels[-1]):
+        pass
+    elif high < level - _CUT_LATE * amp or not levels[0] <= level <= levels[-1]:
+        level = levels.at_most(min(high + _RISE_EARLY * amp, max(level, levels[0])))
+    elif rise >= level + amp / 2:
+        level = rise
+    if wish.want is not Want.FULL_POWER and view.allowance is not None:
+        astray = timers.astray + abs(level - view.level) * elapsed if level != view.level else 0.0
+        timers = replace(timers, astray=astray)
+        if astray * view.allowance < _WORTH_A_COMMAND:
+            level = view.level
+    held = levels.at_most(low) > max(headroom, level)
+    return Decision(True, level, _status(wish, held, short is not None), timers)
+
+
+def _short_since(wish: Wish, share: Share, timers: Timers, lowest: float) -> float | None:
+    """Since when the surplus has not covered the minimum."""
+    if wish.want is Want.FULL_POWER:
+        return None
+    if share.sun is None:
+        return share.at if share.missing else timers.short_since
+    if timers.short_since is None:
+        return share.at if share.sun.high < lowest else None
+    return timers.short_since if share.sun.low < lowest else None
+
+
+def _status(wish: Wish, held: bool, short: bool) -> ChargeStatus:
+    if held and wish.status is not ChargeStatus.CHARGING_LATE:
+        return ChargeStatus.CHARGING_LIMITED
+    if wish.want is Want.FULL_POWER:
+        return wish.status
+    return ChargeStatus.CHARGING_MINIMUM if short else ChargeStatus.CHARGING_SOLAR

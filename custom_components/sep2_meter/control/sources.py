@@ -1,0 +1,59 @@
+"""What a controller is handed: the meter's readings, the prices and the utility's signals."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from homeassistant.core import CALLBACK_TYPE
+
+from ..tariff.prices import PriceSource
+
+
+class GridSource(Protocol):
+    """The home's net power."""
+
+    @property
+    def latest(self) -> tuple[float, float] | None:
+        """Watts, positive on import, and the Unix time of that reading. None if it isn't live."""
+
+    def async_listen(self, listener: Callable[[], None]) -> CALLBACK_TYPE:
+        """Call back with each reading, and when readings stop."""
+
+    def async_hurry(self, who: object, wanted: bool) -> None:
+        """Ask for a reading every second, or withdraw the request."""
+
+
+@dataclass(frozen=True, slots=True)
+class UtilitySignals:
+    """What the utility asks of the home now. Limits are in watts."""
+
+    demand_response: bool = False
+    forbidden: bool = False
+    """Connect or energise is off."""
+    import_limit: float = math.inf
+    load_limit: float = math.inf
+    load_share: float = 1.0
+    """The load limit as a share of a device's maximum."""
+    lost: bool = False
+    """A signal that the utility sends can't be read now."""
+
+    def __and__(self, other: UtilitySignals) -> UtilitySignals:
+        """The stricter of each."""
+        return UtilitySignals(
+            self.demand_response or other.demand_response,
+            self.forbidden or other.forbidden,
+            min(self.import_limit, other.import_limit),
+            min(self.load_limit, other.load_limit),
+            min(self.load_share, other.load_share),
+            self.lost or other.lost,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Sources:
+    """All three. Prices and signals are asked for anew, since either may appear at any time."""
+
+    grid: GridSource
+    prices: Callable[[], PriceSource | None] = lambda: None
+    signals: Callable[[], UtilitySignals] = UtilitySignals
