@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from typing import Any
 
-from homeassistant.const import ATTR_DOMAIN, ATTR_ENTITY_ID, ATTR_SERVICE_DATA, EVENT_CALL_SERVICE
+from homeassistant.const import ATTR_ENTITY_ID, ATTR_SERVICE, ATTR_SERVICE_DATA, EVENT_CALL_SERVICE
 from homeassistant.core import (
     CALLBACK_TYPE,
     Context,
@@ -102,9 +102,9 @@ class Commander:
 
     @callback
     def async_watch_others(
-        self, entity_ids: Collection[str], listener: Callable[[str, Mapping[str, Any]], None]
+        self, entity_ids: Collection[str], listener: Callable[[str], None]
     ) -> CALLBACK_TYPE:
-        """Call back with the entity and the call when a person or an automation commands one."""
+        """Call back when a person or an automation commands an entity. The call may yet fail."""
 
         def targets(call: Mapping[str, Any]) -> list[str]:
             named = as_list(call[ATTR_SERVICE_DATA].get(ATTR_ENTITY_ID))
@@ -112,12 +112,12 @@ class Commander:
 
         @callback
         def concerns_us(call: Mapping[str, Any]) -> bool:
-            return call[ATTR_DOMAIN] != "homeassistant" and bool(targets(call))
+            return call[ATTR_SERVICE] != "update_entity" and bool(targets(call))
 
         @callback
         def called(event: Event[Mapping[str, Any]]) -> None:
             if not {event.context.id, event.context.parent_id} & {*self._contexts}:
                 for each in targets(event.data):
-                    listener(each, event.data)
+                    listener(each)
 
         return self._hass.bus.async_listen(EVENT_CALL_SERVICE, called, concerns_us)

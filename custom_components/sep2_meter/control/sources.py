@@ -56,4 +56,6 @@ class Sources:
 
     grid: GridSource
     prices: Callable[[], PriceSource | None] = lambda: None
+    has_prices: Callable[[], bool] = lambda: False
+    """Whether the meter has prices at all, even if none is known just now."""
     signals: Callable[[], UtilitySignals] = UtilitySignals

@@ -158,6 +158,8 @@ def _consider_start(
     if timers.squeezed and sum(at > share.at - 3600 for at in timers.starts) >= settings.max_starts:
         return Decision(False, view.level, ChargeStatus.TOO_MANY_STARTS, timers)
     on_sun = wish.want is Want.SURPLUS
+    if on_sun and view.allowance == 0:
+        return Decision(False, view.level, ChargeStatus.ALLOWANCE_SPENT, timers)
     if (on_sun or timers.squeezed) and share.at - since < settings.start_delay:
         status = wish.status if on_sun else ChargeStatus.WAITING_FOR_ROOM
         return Decision(False, view.level, status, timers)

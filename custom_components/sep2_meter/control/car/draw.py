@@ -129,8 +129,8 @@ class Draw:
     def found(self, watts: float, now: float) -> Draw:
         """The device turns out to have been offering this for some time."""
         ceiling = self.ceiling if self.offered else math.inf
-        past = self._past(now, self.pending)
-        return replace(self, followed=watts, pending=(), past=past, ceiling=ceiling)
+        past, maybe = self._past(now, self.pending), (now + self.settle, self.followed)
+        return replace(self, followed=watts, pending=(), past=past, maybe=maybe, ceiling=ceiling)
 
     def see_meter(self, watts: float, at: float) -> Draw:
         """Take in a reading."""
@@ -192,7 +192,7 @@ class Draw:
         least, most = min(offers), max(offers)
         whole_kilowatts = watts % 1000 == 0
         slack = max(amp / 2, 0.1 * least, 1000 if whole_kilowatts and watts else 0)
-        behind = power.changed_at < self.witnessed_at > power.at - SLOWEST_POLL
+        behind = power.changed_at < self.witnessed_at
         ceiling = self.ceiling
         if watts < least - slack and not behind:
             ceiling = watts

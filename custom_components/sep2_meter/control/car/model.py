@@ -45,6 +45,7 @@ class ChargeStatus(StrEnum):
     WAITING_FOR_ROOM = "waiting_for_room"
     WAITING_FOR_METER = "waiting_for_meter"
     TOO_MANY_STARTS = "too_many_starts"
+    ALLOWANCE_SPENT = "allowance_spent"
     PAUSED = "paused"
     PAUSED_BY_PRICE = "paused_by_price"
     PAUSED_BY_UTILITY = "paused_by_utility"

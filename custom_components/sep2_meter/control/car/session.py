@@ -21,6 +21,8 @@ class Session:
     charge: float | None = None
     """The state of charge that the car last reported."""
     energy_at_charge: float = 0.0
+    over: bool = False
+    """The car has left. The figures stay on show until it is back."""
 
     @property
     def solar_share(self) -> float | None:

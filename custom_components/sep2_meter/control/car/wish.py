@@ -34,7 +34,8 @@ class Override:
     """What the owner did by hand."""
 
     at: float
-    running: bool
+    running: bool | None
+    """None if only the current was set, while the car was not charging."""
     level: float | None
 
 
@@ -64,7 +65,7 @@ class Circumstances:
 
 def make_wish(mode: ChargeMode, now: Circumstances) -> Wish:
     """The first rule that applies."""
-    hand = now.override
+    hand = now.override if now.override and now.override.running is not None else None
     rules = (
         (now.at_home is None, Want.HANDS_OFF, ChargeStatus.UNREACHABLE),
         (not now.at_home, Want.HANDS_OFF, ChargeStatus.AWAY),
@@ -88,5 +89,5 @@ def make_wish(mode: ChargeMode, now: Circumstances) -> Wish:
     )
     want, status = next((want, status) for applies, want, status in rules if applies)
     most = hand.level if hand and hand.level else math.inf
-    # A stop comes once, and whoever asked for it is waiting.
+    # A stop comes once, and may be the utility's, so it doesn't wait for its turn.
     return Wish(want, status, most, urgent=want is Want.STOP)

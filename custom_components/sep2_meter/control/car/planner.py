@@ -1,0 +1,105 @@
+"""Keeps one charger's session and its cheap plan up to date."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from homeassistant.util import dt as dt_util
+
+from ...tariff.prices import PriceSource, Side, slot_at
+from .model import ChargeMode, Goal
+from .plan import ChargePlan, Stretch, last_dusk, make_plan, next_ready_by
+from .session import Session
+from .wish import Outlook
+
+_REPLAN_EVERY = 60
+_AFTERNOON = 5 * 3600
+# A parked car loses a little. That is no reason to start again.
+_DRAIN = 2
+
+
+class ChargePlanner:
+    """Counts what the car gets, and plans the rest."""
+
+    def __init__(self, prices: Callable[[], PriceSource | None], capacity: float) -> None:
+        self._prices, self._capacity = prices, capacity
+        self.session: Session | None = None
+        self.plan = ChargePlan()
+        self._planned: tuple[float, Goal, float | None] | None = None
+
+    def price(self, side: Side, at: float) -> float | None:
+        """The price at a moment."""
+        source = self._prices()
+        slot = slot_at(source, side, datetime.fromtimestamp(at, UTC)) if source else None
+        return slot.price if slot else None
+
+    def begin(self, now: float) -> None:
+        """Start a new session."""
+        self.session, self._planned = Session(now), None
+
+    def forget_deadline(self) -> None:
+        """Aim for the next Ready by, whatever became of the last."""
+        self.session = self.session and replace(self.session, deadline=None)
+        self._planned = None
+
+    def count(self, now: float, seconds: float, watts: float, sun: float) -> None:
+        """Add some charging to the session."""
+        if self.session and watts:
+            prices = self.price("import", now), self.price("export", now)
+            self.session = self.session.add(seconds, watts, sun, *prices)
+
+    def drop_plan(self) -> None:
+        """There is nothing to plan for."""
+        self.plan, self._planned = ChargePlan(), None
+
+    def look_ahead(
+        self,
+        now: float,
+        goal: Goal,
+        charge: float | None,
+        power: float,
+        *,
+        running: bool,
+        idle: bool,
+        daily: bool,
+    ) -> Outlook:
+        """Plan at `power`. With `daily`, each Ready by ends a session, since no unplugging will."""
+        zone = dt_util.get_default_time_zone()
+        session = self.session or Session(now)
+        met = not session.needs(goal, self._capacity)
+        drained = charge is not None and 0 < (session.charge or 0) - charge and met
+        if not (drained and (charge or 0) >= goal.charge - _DRAIN):
+            session = session.with_charge(charge)
+        needed = session.needs(goal, self._capacity)
+        deadline = session.deadline
+        # A car that is late goes on charging until it has enough, or takes no more.
+        if deadline is None or (
+            now >= deadline and (not needed or idle or goal.mode is not ChargeMode.CHEAP)
+        ):
+            if daily and deadline is not None:
+                session = Session(now).with_charge(charge)
+                needed = session.needs(goal, self._capacity)
+            deadline, self._planned = next_ready_by(goal, now, zone), None
+        self.session = replace(session, deadline=deadline)
+        if goal.mode is not ChargeMode.CHEAP or not needed:
+            self.drop_plan()
+            return Outlook(done=not needed)
+        if (key := (now // _REPLAN_EVERY, goal, session.charge)) != self._planned:
+            self._planned, self.plan = key, self._make_plan(now, deadline, needed, power)
+        credit, dearest = self.price("export", now) or 0.0, self.plan.dearest
+        return Outlook(
+            charge_now=self.plan.charges_at(now, running=running),
+            late=self.plan.missing > 0,
+            surplus_pays=dearest is None or credit < dearest,
+        )
+
+    def _make_plan(self, now: float, deadline: float, energy: float, power: float) -> ChargePlan:
+        start, end = (datetime.fromtimestamp(at, UTC) for at in (now, max(deadline, now + 1)))
+        source = self._prices()
+        slots = source.slots("import", start, end) if source else ()
+        prices = [Stretch(s.start.timestamp(), s.end.timestamp(), s.price) for s in slots]
+        dusk = last_dusk(deadline, dt_util.get_default_time_zone())
+        afternoon = max(dusk - _AFTERNOON, now)
+        credit, price = self.price("export", afternoon), self.price("import", afternoon)
+        sun_pays = credit is not None and price is not None and credit < price
+        return make_plan(now, deadline, energy, power, prices, dusk if sun_pays else 0.0)
