@@ -2,9 +2,9 @@
 
 import probatio
 from homeassistant.core import HomeAssistant, ServiceCall, callback
+from homeassistant.exceptions import Unauthorized
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.importlib import async_import_module
-from homeassistant.helpers.service import async_register_admin_service
 
 from ..const import DOMAIN
 
@@ -36,7 +36,12 @@ def async_setup_control_actions(hass: HomeAssistant) -> None:
     """Register them. They command any entity that they are given, so only admins may call."""
 
     async def run_ev_charging(call: ServiceCall) -> None:
+        # `async_register_admin_service` would make a task that start-up and shutdown wait for.
+        if call.context.user_id:
+            user = await hass.auth.async_get_user(call.context.user_id)
+            if user is None or not user.is_admin:
+                raise Unauthorized(context=call.context)
         module = await async_import_module(hass, f"{__package__}.car.action")
         await module.async_run_charging(hass, call.data["automation"], call.data["inputs"])
 
-    async_register_admin_service(hass, DOMAIN, "run_ev_charging", run_ev_charging, _SCHEMA)
+    hass.services.async_register(DOMAIN, "run_ev_charging", run_ev_charging, _SCHEMA)

@@ -4,7 +4,7 @@ import asyncio
 import time
 from typing import Any
 
-from homeassistant.const import ATTR_ENTITY_ID, ATTR_NAME, EVENT_LOGBOOK_ENTRY, STATE_ON
+from homeassistant.const import ATTR_ENTITY_ID, ATTR_NAME, EVENT_HOMEASSISTANT_STOP, EVENT_LOGBOOK_ENTRY, STATE_ON
 from homeassistant.core import CoreState, HassJob, HomeAssistant, callback
 from homeassistant.helpers.event import async_track_state_change_event
 
@@ -63,22 +63,21 @@ async def async_run_charging(hass: HomeAssistant, automation: str, inputs: dict[
 
     @callback
     def check(_: object = None) -> None:
-        if not hass.states.is_state(automation, STATE_ON):
+        if hass.is_stopping or not hass.states.is_state(automation, STATE_ON):
             over.set()
 
-    async def shut_down() -> None:
-        await group.async_shut_down()
-        over.set()
-
     charger.async_listen(report)
-    stop_checking = async_track_state_change_event(hass, automation, check)
-    forget_job = hass.async_add_shutdown_job(HassJob(shut_down))
+    stops = (
+        async_track_state_change_event(hass, automation, check),
+        hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, check),
+        hass.async_add_shutdown_job(HassJob(group.async_shut_down)),
+    )
     try:
         check()
         if not over.is_set():
             group.async_start(warm_up=False)
         await over.wait()
     finally:
-        stop_checking()
-        forget_job()
+        for stop in stops:
+            stop()
         await group.async_stop(patience=0)

@@ -198,11 +198,12 @@ class CarCharger:
             self.plugged_in = plugged_in
         session = self.planner.session
         if not self.plugged_in or at_home is False:
-            self.override = None
+            self.override, self._here_since = None, math.inf
             self.planner.session = session and replace(session, over=True)
-        elif at_home and (session is None or session.over):
-            self._here_since = -math.inf if session is None else now
-            self.planner.begin(now)
+        elif at_home:
+            self._here_since = min(self._here_since, now)
+            if session is None or session.over:
+                self.planner.begin(now)
 
     def _notice_owner(self, changes: list[OutsideChange], now: float, *, connected: bool) -> None:
         device, knows_plug = self.device, bool(self.config.get("plugged_in"))
