@@ -4,7 +4,7 @@ from homeassistant.const import EVENT_HOMEASSISTANT_STOP
 from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.exceptions import ConfigEntryAuthFailed
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.device_registry import DeviceEntry
+from homeassistant.helpers.device_registry import DeviceEntry, async_get_device_id_by_identifier
 from homeassistant.helpers.service import async_get_config_entry
 from homeassistant.helpers.typing import ConfigType
 
@@ -19,12 +19,16 @@ from .const import (
     TOTALS_INTERVAL,
     max_age,
 )
+from .control.controllers import Controllers
+from .control.server_signals import utility_signals
+from .control.sources import Sources
 from .coordinator import Cadence, ReadingCoordinator
 from .ids import device_identifier
 from .keystore import async_get_keystore
 from .link import MeterLink
 from .platforms import async_setup_platforms
 from .problems import Problems
+from .readings.live_power import CONF_FAST_POWER, LivePower
 from .runtime import MeterConfigEntry, Runtime
 from .services import async_setup_services
 from .signals.coordinator import SignalCoordinator
@@ -102,13 +106,31 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
         signals=signals,
         prices=prices,
         bills=bills,
+        controllers=Controllers(hass, entry),
+    )
+    live = LivePower(link, runtime.power, fast=entry.options.get(CONF_FAST_POWER, True))
+    await runtime.controllers.async_load(
+        Sources(
+            grid=live,
+            prices=lambda: prices.source,
+            has_prices=lambda: bool(prices.sensors),
+            signals=lambda: utility_signals(signals.data, signals.offered),
+        ),
+        Kept.CONTROL.store(hass, entry),
+        lambda: async_get_device_id_by_identifier(
+            hass, device_identifier(entry), config_entry_id=entry.entry_id
+        ),
     )
     await async_setup_platforms(hass, entry)
 
     Problems(hass, entry).async_start()
     await runtime.history.async_start()
     bridge.async_watch(hass, entry)
-    for job in (link.async_run(), *(each.async_run() for each in runtime.coordinators)):
+    for job in (
+        link.async_run(),
+        live.async_run(),
+        *(each.async_run() for each in runtime.coordinators),
+    ):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
     entry.async_create_background_task(hass, signals.async_run(), signals.name)
     entry.async_create_background_task(hass, bills.async_run(), bills.name)

@@ -4,6 +4,7 @@ from datetime import datetime
 from functools import partial
 
 from homeassistant.components.calendar import CalendarEntity, CalendarEvent
+from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
@@ -31,6 +32,7 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the calendar once the server has a demand response program."""
+    entry.runtime_data.controllers.async_add_entities(Platform.CALENDAR, add)
     make = partial(DemandResponseCalendar, entry, "demand_response_events")
     entry.runtime_data.signals.async_add_when_offered(add, {"demand_response": make})
 

@@ -35,6 +35,8 @@ from .const import (
     CONF_ROOT_CERTIFICATE,
     DOMAIN,
 )
+from .control.controllers import SUBENTRY_EV_CHARGER
+from .flows.ev_charger import EvChargerFlow
 from .flows.tariff import TariffFlow
 from .keystore import async_get_keystore
 from .locate import (
@@ -79,7 +81,7 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
         cls, config_entry: ConfigEntry
     ) -> dict[str, type[ConfigSubentryFlow]]:
         """What can be added to a meter."""
-        return {SUBENTRY_TARIFF: TariffFlow}
+        return {SUBENTRY_TARIFF: TariffFlow, SUBENTRY_EV_CHARGER: EvChargerFlow}
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""

@@ -8,7 +8,9 @@ from homeassistant.const import UnitOfTime
 from homeassistant.helpers import selector
 
 from .const import CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL
+from .control.controllers import SUBENTRY_EV_CHARGER
 from .history import CONF_HISTORY
+from .readings.live_power import CONF_FAST_POWER
 from .signals.options import signal_options
 
 _SECONDS = selector.NumberSelector(
@@ -35,6 +37,8 @@ class MeterOptionsFlow(OptionsFlowWithReload):
             (CONF_HISTORY, True, selector.BooleanSelector()),
             *signal_options(self.config_entry),
         ]
+        if self.config_entry.get_subentries_of_type(SUBENTRY_EV_CHARGER):
+            fields.insert(1, (CONF_FAST_POWER, True, selector.BooleanSelector()))
         schema = {
             probatio.Required(key, default=options.get(key, default)): kind
             for key, default, kind in fields

@@ -16,8 +16,9 @@ async def async_setup_platforms(hass: HomeAssistant, entry: MeterConfigEntry) ->
         await hass.config_entries.async_forward_entry_setups(entry, platforms)
         runtime.platforms += platforms
 
-    has_calendar = "demand_response" in runtime.signals.offered
-    await forward(*_ALWAYS, *[Platform.CALENDAR] * has_calendar)
+    wanted = {*_ALWAYS, *runtime.controllers.platforms}
+    has_calendar = Platform.CALENDAR in wanted or "demand_response" in runtime.signals.offered
+    await forward(*sorted(wanted | {Platform.CALENDAR} if has_calendar else wanted))
 
     @callback
     def check() -> None:

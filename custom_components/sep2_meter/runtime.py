@@ -7,6 +7,7 @@ from homeassistant.const import Platform
 
 from . import sep2
 from .catalog import Catalog
+from .control.controllers import Controllers
 from .coordinator import Cadence, ReadingCoordinator
 from .history import History
 from .link import MeterLink
@@ -32,6 +33,7 @@ class Runtime:
     signals: SignalCoordinator
     prices: PriceCoordinator
     bills: BillCoordinator
+    controllers: Controllers
     platforms: list[Platform] = field(default_factory=list)
     """Those that are set up."""
 

@@ -3,12 +3,13 @@
 from datetime import datetime
 
 from homeassistant.components.sensor import SensorDeviceClass, SensorEntity
-from homeassistant.const import EntityCategory
+from homeassistant.const import EntityCategory, Platform
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
-from . import control, sep2
+from . import sep2
+from .control.sensor import async_setup_sensors as async_setup_power_sensors
 from .coordinator import ReadingCoordinator, Sample
 from .descriptions import describe
 from .entity import LinkEntity, MeterEntity, as_state
@@ -29,7 +30,8 @@ async def async_setup_entry(
     async_setup_signal_sensors(entry, add)
     async_setup_price_sensors(entry.runtime_data.prices, add)
     async_setup_bill_sensors(entry.runtime_data.bills, add)
-    control.async_setup_sensors(entry, add)
+    async_setup_power_sensors(entry, add)
+    entry.runtime_data.controllers.async_add_entities(Platform.SENSOR, add)
     entry.async_on_unload(
         entry.runtime_data.catalog.async_subscribe(lambda each: add([ReadingSensor(entry, each)]))
     )

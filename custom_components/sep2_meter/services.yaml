@@ -103,3 +103,16 @@ acknowledge:
     event_id:
       selector:
         text:
+
+run_ev_charging:
+  fields:
+    automation:
+      required: true
+      selector:
+        entity:
+          filter:
+            domain: automation
+    inputs:
+      required: true
+      selector:
+        object:

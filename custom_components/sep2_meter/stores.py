@@ -14,6 +14,7 @@ class Kept(StrEnum):
     """What each file holds."""
 
     CATALOG = "catalog"
+    CONTROL = "control"
     HISTORY = "history"
     QUARTER_HOURS = "quarter_hours"
     REGISTERS = "registers"

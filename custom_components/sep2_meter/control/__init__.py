@@ -2,14 +2,13 @@
 
 from homeassistant.core import HomeAssistant
 
+from .actions import async_setup_control_actions
 from .installer import async_setup_blueprints
-from .sensor import async_setup_sensors
 from .shed_loads import async_setup_shed_loads
-
-__all__ = ["async_setup", "async_setup_sensors"]
 
 
 async def async_setup(hass: HomeAssistant) -> None:
-    """Offer the peak guard's action, and install the blueprints."""
+    """Offer the blueprints' actions, and install the blueprints."""
+    async_setup_control_actions(hass)
     await async_setup_shed_loads(hass)
     await async_setup_blueprints(hass)
