@@ -21,7 +21,7 @@ class Pacing:
         return self.failures >= 2
 
     def allows(self, now: float, interval: float, *, urgent: bool = False) -> bool:
-        """Whether to send. An urgent command skips the interval, but not the wait after failures."""
+        """Whether to send. An urgent command skips the interval, but not a wait after failures."""
         wait = min(interval, _URGENT_GAP) if urgent else interval
         if self.failing:
             backoff = _FIRST_BACKOFF * 2 ** min(self.failures - 1, 9)

@@ -23,7 +23,9 @@ def utility_signals(state: State, offered: Set[str]) -> UtilitySignals:
     asked = {control: setting.value for control, setting in state.controls.items() if setting}
     event = state.demand_response.current if state.demand_response else None
     return UtilitySignals(
-        demand_response=bool(event and not event.opted_out and not event.terms.get("increase_load")),
+        demand_response=bool(
+            event and not event.opted_out and not event.terms.get("increase_load")
+        ),
         forbidden=not (asked.get(Control.CONNECT, True) and asked.get(Control.ENERGIZE, True)),
         import_limit=asked.get(Control.IMPORT_LIMIT, math.inf),
         load_limit=min(

@@ -4,7 +4,13 @@ import asyncio
 import time
 from typing import Any
 
-from homeassistant.const import ATTR_ENTITY_ID, ATTR_NAME, EVENT_HOMEASSISTANT_STOP, EVENT_LOGBOOK_ENTRY, STATE_ON
+from homeassistant.const import (
+    ATTR_ENTITY_ID,
+    ATTR_NAME,
+    EVENT_HOMEASSISTANT_STOP,
+    EVENT_LOGBOOK_ENTRY,
+    STATE_ON,
+)
 from homeassistant.core import CoreState, HassJob, HomeAssistant, callback
 from homeassistant.helpers.event import async_track_state_change_event
 

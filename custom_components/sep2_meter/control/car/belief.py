@@ -43,17 +43,18 @@ class Belief:
         overdue = now > self.sent_at + SLOWEST_POLL
         polled = shown.at > self.sent_at + settle
         witnessed = witnessed_at >= self.sent_at
-        if self.value is not None and _same(shown.value, self.value):
+        if same(shown.value, self.value):
             confirmed = overdue or polled or witnessed
             return (replace(seen, echoes=frozenset()) if confirmed else seen), None
-        if any(_same(shown.value, each) for each in self.echoes):
+        if any(same(shown.value, each) for each in self.echoes):
             if overdue or (polled and not witnessed):
                 return replace(seen, value=shown.value), Surprise.LOST
             return seen, None
         # A device that comes back with another setting has restarted.
-        moved = self.shown is not None and not _same(shown.value, self.shown)
+        moved = self.shown is not None and not same(shown.value, self.shown)
         return Belief(shown.value, shown.value), Surprise.OTHER_HAND if moved else None
 
 
-def _same(one: float, other: float) -> bool:
-    return math.isclose(one, other, rel_tol=0.004)
+def same(one: float, other: float | None) -> bool:
+    """Whether two settings differ by no more than rounding."""
+    return other is not None and math.isclose(one, other, rel_tol=0.004)

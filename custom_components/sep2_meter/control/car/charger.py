@@ -25,14 +25,12 @@ from .planner import ChargePlanner
 from .sharing import Claim
 from .wish import Circumstances, Outlook, Override, Want, Wish, make_wish
 
+_NO_CAR = (
+    "off false no 0 a unplugged disconnected notconnected notpluggedin noevconnected "
+    "carnotconnected evnotconnected novehicle nocar available ready locked reserved"
+)
 _USUAL = {
-    "plugged_in": UsualStates(
-        frozenset(
-            "off false no 0 a unplugged disconnected notconnected notpluggedin noevconnected "
-            "carnotconnected novehicle nocar available ready locked reserved".split()
-        ),
-        mean=False,
-    ),
+    "plugged_in": UsualStates(frozenset(_NO_CAR.split()), mean=False),
     "at_home": UsualStates(frozenset(("on", "true", "home")), mean=True),
     "full": UsualStates(
         frozenset(("on", "true", "full", "complete", "completed", "finished", "fullycharged")),
@@ -144,6 +142,7 @@ class CarCharger:
             wish=wish,
             timers=self.timers,
             draw=device.draw.span(grid[1] if grid else now),
+            likely=device.draw.span(grid[1] if grid else now, sure=False),
             ceiling=device.draw.ceiling,
             battery=self._battery(battery.value, battery.at, now) if battery else 0.0,
             import_limit=min(settings.import_limit or math.inf, signals.import_limit),
@@ -214,11 +213,11 @@ class CarCharger:
             flipped = change.knob is Knob.SWITCH or not device.switch.exists
             if not change.by_call and now - self._here_since < grace:
                 continue
-            if flipped and not change.by_call and not knows_plug:
-                # Without a plug sensor, this may as well be a car that came or left.
-                if not device.running or self.settings.always_safe:
-                    self.override = None
-                    continue
+            # Without a plug sensor, this may as well be a car that came or left.
+            doubtful = flipped and not change.by_call and not knows_plug
+            if doubtful and (not device.running or self.settings.always_safe):
+                self.override = None
+                continue
             running: bool | None = device.running
             if not running and not flipped:
                 running = self.override.running if self.override else None
@@ -229,9 +228,9 @@ class CarCharger:
             self.planner.drop_plan()
             return Outlook()
         draw = self.device.draw
-        if draw.measured(now) and not draw.idle and draw.offered >= min(self.fastest, levels[-1]):
-            if draw.ceiling < math.inf or draw.offered > self.fastest:
-                self.fastest = draw.ceiling
+        tested = draw.offered > min(self.fastest, draw.ceiling)
+        if tested and draw.measured(now) and draw.ceiling >= levels[0]:
+            self.fastest = draw.ceiling
         most = levels.at_most(min(self._headroom, levels[-1])) * draw.sensor.gain
         charge = read_number(self._hass, self.config.get("state_of_charge"))
         return self.planner.look_ahead(
@@ -261,7 +260,7 @@ class CarCharger:
         """Add the time since the last decision to the session."""
         seconds = min(max(now - (self._counted_at or now), 0.0), 30.0)
         self._counted_at, draw = now, self.device.draw
-        watts = sum(claim.draw) / 2
+        watts = sum(claim.likely) / 2
         if watts < draw.ceiling:
             watts *= draw.sensor.gain
         sun = sum(share.sun) / 2 if share.sun else 0.0

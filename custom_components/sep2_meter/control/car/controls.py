@@ -28,7 +28,9 @@ def amps_of(option: str) -> float | None:
 def usual_option(state: State | None, *, start: bool) -> str | None:
     """The option of a select that starts, or that stops, if it has a usual name."""
     options = {plain(each): each for each in state.attributes.get("options", ())} if state else {}
-    return next((options[w] for w in (_START_WORDS if start else _STOP_WORDS) if w in options), None)
+    return next(
+        (options[w] for w in (_START_WORDS if start else _STOP_WORDS) if w in options), None
+    )
 
 
 class CurrentControl:

@@ -11,6 +11,7 @@ _RISE_EARLY = 0.15
 _CUT_LATE = 0.4
 # The watt-seconds that must have gone astray before a rationed command is spent on them.
 _WORTH_A_COMMAND = 40_000.0
+_SWINGS = 2
 _UNLIMITED = Span(math.inf, math.inf)
 
 
@@ -52,6 +53,28 @@ class Share:
 
 
 @dataclass(frozen=True, slots=True)
+class Swings:
+    """How often in a row the offer has turned round quickly."""
+
+    level: float = 0.0
+    at: float = -math.inf
+    rose: bool = True
+    count: int = 0
+
+    def after(self, level: float, now: float, settle: float) -> Swings:
+        """Note the present offer."""
+        if level == self.level:
+            return self
+        rose, quick = level > self.level, now - self.at < 4 * settle
+        return Swings(level, now, rose, self.count + (rose != self.rose) if quick else 0)
+
+    def damps(self, now: float, settle: float, *, rising: bool) -> bool:
+        """Whether to wait, because a battery follows the meter too, or the car is slow."""
+        wait = settle * (3 if rising and not self.rose else 1)
+        return self.count >= _SWINGS and now - self.at < wait
+
+
+@dataclass(frozen=True, slots=True)
 class Timers:
     """What one decision leaves for the next."""
 
@@ -61,6 +84,7 @@ class Timers:
     starts: tuple[float, ...] = ()
     squeezed: bool = False
     """The last stop was for lack of power, so the next start has to wait."""
+    swings: Swings = Swings()
     astray: float = 0.0
     """Watt-seconds by which the offer has missed the surplus."""
 
@@ -179,10 +203,13 @@ def _steer(
     levels, amp = view.levels, settings.amp
     elapsed = min(max(share.at - timers.at, 0.0), 10.0)
     short = _short_since(wish, share, timers, lowest)
-    timers = replace(timers, at=share.at, enough_since=None, short_since=short)
+    swings = timers.swings.after(view.level, share.at, settings.settle)
+    timers = replace(timers, at=share.at, enough_since=None, short_since=short, swings=swings)
     if wish.want is Want.FULL_POWER:
         timers = replace(timers, squeezed=False)
-    elif wish.want is Want.SURPLUS and short is not None and share.at - short >= settings.stop_delay:
+    elif (
+        wish.want is Want.SURPLUS and short is not None and share.at - short >= settings.stop_delay
+    ):
         return Decision(False, view.level, wish.status, replace(timers, squeezed=True))
 
     headroom = _headroom(settings, share)
@@ -196,12 +223,15 @@ def _steer(
     low, high = _wanted(view, wish, sun.low), _wanted(view, wish, sun.high)
     rise = levels.at_most(min(low + _RISE_EARLY * amp, headroom))
     level = view.level
-    if wish.status is ChargeStatus.MANUAL and level >= min(wish.most, levels[-1]):
-        pass
-    elif high < level - _CUT_LATE * amp or not levels[0] <= level <= levels[-1]:
+    by_hand = wish.status is ChargeStatus.MANUAL
+    if not by_hand and (high < level - _CUT_LATE * amp or not levels[0] <= level <= levels[-1]):
         level = levels.at_most(min(high + _RISE_EARLY * amp, max(level, levels[0])))
-    elif rise >= level + amp / 2:
+    elif rise >= level + amp / 2 and level < wish.most and not share.over:
         level = rise
+    if wish.want is not Want.FULL_POWER and swings.damps(
+        share.at, settings.settle, rising=level > view.level
+    ):
+        level = view.level
     if wish.want is not Want.FULL_POWER and view.allowance is not None:
         astray = timers.astray + abs(level - view.level) * elapsed if level != view.level else 0.0
         timers = replace(timers, astray=astray)

@@ -13,7 +13,7 @@ from homeassistant.util import dt as dt_util
 from ..commands import Commander
 from ..pacing import Pacing
 from ..states import Reported, as_list, read_watts
-from .belief import Belief, Surprise
+from .belief import Belief, Surprise, same
 from .controls import CurrentControl, SwitchControl
 from .decide import ChargerView, Decision
 from .draw import Draw
@@ -189,12 +189,11 @@ class ChargerDevice:
                 level = min(levels[0], self.level) if deaf and self.running and levels else None
         elif self.current.after_start and flip:
             level = None
-        elif decision.status is ChargeStatus.MANUAL and level == self.level:
+        if decision.status is ChargeStatus.MANUAL and level == self.level:
             level = None
         steps: list[tuple[Knob, float]] = []
-        if level is not None and not self.current.fixed:
-            if believed is None or not math.isclose(level, believed, rel_tol=0.004):
-                steps.append((Knob.CURRENT, level))
+        if level is not None and not self.current.fixed and not same(level, believed):
+            steps.append((Knob.CURRENT, level))
         if flip:
             steps.append((Knob.SWITCH, float(decision.run)))
         possible = [(knob, value) for knob, value in steps if self._can(knob, decision.run)]

@@ -71,7 +71,8 @@ class Draw:
     """The most that the car takes, whatever it is offered."""
     witnessed_at: float = -math.inf
     grid: tuple[float, float] | None = None
-    drift: float = 0.0
+    jumps: tuple[float, float] = (0.0, 0.0)
+    """The meter's last two moves, less the car's part in them."""
     sensor: SensorRecord = SensorRecord()
 
     @property
@@ -84,11 +85,11 @@ class Draw:
         """Whether the car takes nothing of what it is offered."""
         return self.ceiling < IDLE
 
-    def span(self, at: float) -> Span:
-        """What the car drew at the time of a reading."""
+    def span(self, at: float, *, sure: bool = True) -> Span:
+        """What the car drew at the time of a reading: surely, or if it is as quick as it was."""
         watts, soonest = [self.followed], self._soonest
         for offer in self.pending:
-            if at >= self._expected(offer):
+            if at >= (offer.due if sure else self._expected(offer)):
                 watts = [offer.watts]
             elif at > offer.at + soonest:
                 watts.append(offer.watts)
@@ -143,18 +144,21 @@ class Draw:
             else replace(each, stirred=max(each.stirred, abs(watts - each.grid)))
             for each in self.pending
         )
-        draw = replace(self, grid=(watts, at), drift=jump, pending=pending)
+        draw = replace(self, grid=(watts, at), jumps=(self.jumps[1], jump), pending=pending)
         if self.idle and self.followed and _fits(jump, self.followed):
             return replace(draw, ceiling=math.inf)
+        # The edge of a cloud moves the meter steadily, and a step comes on top of that.
+        drift = min(self.jumps, key=abs) if math.prod(self.jumps) > 0 else 0.0
         for index, offer in enumerate(pending):
             step = offer.watts - self.followed
-            # The edge of a cloud moves the meter steadily, and a step comes on top of that.
-            if at <= offer.at or not (_fits(jump, step) or _fits(jump - self.drift, step)):
+            if not _fits(jump - drift, step):
+                step = min(offer.watts, self.ceiling) - min(self.followed, self.ceiling)
+            if at <= offer.at or abs(step) < 1.5 * abs(drift) or not _fits(jump - drift, step):
                 continue
             lag = Span(max(since - offer.at, 0.0), at - offer.at)
             if lag.high >= self._soonest:
-                draw = draw._learn(lag, step)._witness(index, at)
-                return replace(draw, drift=jump - step)
+                draw = draw._learn(lag, step)._witness(index, at, step)
+                return replace(draw, jumps=(self.jumps[1], jump - step))
             marked = (*pending[:index], replace(offer, early=lag), *pending[index + 1 :])
             return replace(draw, pending=marked)
         return draw
@@ -168,7 +172,7 @@ class Draw:
                 draw = draw._learn(offer.early, step)
             watched = offer.grid is not None and draw.grid and now - draw.grid[1] < draw.settle
             if watched and draw.grid and _fits(draw.grid[0] - (offer.grid or 0), step):
-                draw = draw._witness(0, now)
+                draw = draw._witness(0, now, step)
                 continue
             if watched and not draw.followed and offer.stirred < step * _TOLERANCE:
                 draw = replace(draw, ceiling=0.0)
@@ -220,10 +224,10 @@ class Draw:
             return self
         return replace(self, lags=(*self.lags, lag)[-_LAGS_KEPT:])
 
-    def _witness(self, index: int, now: float) -> Draw:
+    def _witness(self, index: int, now: float, step: float) -> Draw:
         offer = self.pending[index]
-        above = max(offer.watts, self.followed) > self.ceiling / (1 - _TOLERANCE / 2)
-        ceiling = math.inf if above else self.ceiling
+        capped = min(offer.watts, self.ceiling) - min(self.followed, self.ceiling)
+        ceiling = self.ceiling if _fits(capped, step) else math.inf
         return replace(self._follow(index, now), witnessed_at=offer.at, ceiling=ceiling)
 
     def _follow(self, index: int, now: float) -> Draw:

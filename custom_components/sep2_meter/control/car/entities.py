@@ -208,7 +208,9 @@ class SessionSensor(ControllerEntity[CarCharger], SensorEntity):
     def last_reset(self) -> datetime | None:
         """When the session began."""
         session = self.controller.planner.session
-        return datetime.fromtimestamp(session.began, UTC) if session and not self._is_share else None
+        return (
+            datetime.fromtimestamp(session.began, UTC) if session and not self._is_share else None
+        )
 
     @property
     def shown(self) -> object:

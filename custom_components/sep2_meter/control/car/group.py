@@ -25,7 +25,9 @@ _PATIENCE = 15
 class ChargerGroup:
     """Each round decides for all chargers together, since they share the surplus and the limit."""
 
-    def __init__(self, hass: HomeAssistant, chargers: Sequence[CarCharger], grid: GridSource) -> None:
+    def __init__(
+        self, hass: HomeAssistant, chargers: Sequence[CarCharger], grid: GridSource
+    ) -> None:
         self._hass, self._grid = hass, grid
         self.chargers = sorted(chargers, key=lambda each: each.settings.priority)
         self._loop = ControlLoop(hass, grid, self._round)
@@ -54,7 +56,7 @@ class ChargerGroup:
         await asyncio.gather(*(c.device.commander.async_finish(patience) for c in self.chargers))
 
     async def async_shut_down(self) -> None:
-        """Home Assistant is stopping. Only a limit that nobody will watch calls for a safe state."""
+        """Home Assistant is stopping. Only a limit that goes unwatched calls for a safe state."""
         self._halt()
         await asyncio.gather(*(c.device.commander.async_finish(1) for c in self.chargers))
         now = time.time()

@@ -134,7 +134,11 @@ KNOWN_CHARGERS = {
             "current_action": [
                 {
                     "action": "ocpp.set_charge_rate",
-                    "data": {"devid": "<identifier>", "conn_id": 1, "custom_profile": _OCPP_PROFILE},
+                    "data": {
+                        "devid": "<identifier>",
+                        "conn_id": 1,
+                        "custom_profile": _OCPP_PROFILE,
+                    },
                 }
             ],
         },

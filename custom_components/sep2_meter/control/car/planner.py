@@ -67,7 +67,7 @@ class ChargePlanner:
         zone = dt_util.get_default_time_zone()
         session = self.session or Session(now)
         met = not session.needs(goal, self._capacity)
-        drained = charge is not None and 0 < (session.charge or 0) - charge and met
+        drained = charge is not None and (session.charge or 0) - charge > 0 and met
         if not (drained and (charge or 0) >= goal.charge - _DRAIN):
             session = session.with_charge(charge)
         needed = session.needs(goal, self._capacity)

@@ -1,7 +1,7 @@
 """Shares the surplus and the import limit among chargers, in order of priority."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from .decide import ChargerView, Decision, Share, Timers, decide
@@ -18,6 +18,9 @@ class Claim:
     wish: Wish
     timers: Timers
     draw: Span
+    """What it surely draws, for the limit."""
+    likely: Span
+    """What it probably draws, for the surplus."""
     ceiling: float = math.inf
     """The most that its car takes."""
     battery: float | None = 0.0
@@ -52,9 +55,8 @@ def share_out(
     """Decide for each charger. The first has the highest priority."""
     limit = min(each.import_limit for each in claims)
     # What the cars may take without import: all that they draw, and all that is exported.
-    spare = Span(sum(each.draw.low for each in claims), sum(each.draw.high for each in claims))
-    spare = spare.plus(-(grid or 0.0))
-    room = spare.plus(math.inf if grid is None else limit)
+    spare = _total(each.likely for each in claims).plus(-(grid or 0.0))
+    room = _total(each.draw for each in claims).plus(math.inf if grid is None else limit - grid)
     results: list[tuple[Share, Decision]] = []
     taken: list[float] = []
     reserved = 0.0
@@ -84,6 +86,10 @@ def share_out(
             wanted = decide(eager, claim.view, claim.wish, unhindered, claim.timers)
             reserved += max(taken[-1], _takes(claim, wanted))
     return results
+
+
+def _total(spans: Iterable[Span]) -> Span:
+    return Span(*map(sum, zip(*spans, strict=True)))
 
 
 def _takes(claim: Claim, decision: Decision) -> float:

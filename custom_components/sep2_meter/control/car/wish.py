@@ -1,7 +1,7 @@
 """What a charger should do if there were power enough: the owner's mode, and what overrules it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from ..sources import UtilitySignals
@@ -58,7 +58,7 @@ class Circumstances:
     full: bool = False
     paused: bool = False
     price_high: bool = False
-    signals: UtilitySignals = UtilitySignals()
+    signals: UtilitySignals = field(default_factory=UtilitySignals)
     override: Override | None = None
     outlook: Outlook = Outlook()
 
