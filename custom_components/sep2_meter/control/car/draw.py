@@ -16,7 +16,7 @@ from .model import SLOWEST_POLL, Span
 IDLE = 200.0
 _TOLERANCE = 0.25
 _CLEAR_STEP = 450.0
-_LAGS_KEPT = 5
+_LAGS_KEPT = 15
 # A car that starts may have to wake first.
 _START_FACTOR = 3
 
