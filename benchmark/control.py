@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from simulator import Home, Simulator
 from simulator.warp import Clock
 
+from . import car
 from . import control_trials as trials
 from .control_plot import draw
 from .house import add_meter, home_assistant, power_sensor
@@ -40,7 +41,7 @@ def _worst(runs: list[list[trials.Step]], good: Callable[[float], bool]) -> list
 
 
 async def run() -> list[Row]:
-    """Measure the three goals."""
+    """Measure the goals of the controllers, and of the blueprints."""
     days = await _each(trials.surplus_day, _HOURS)
     limits = await _each(trials.import_limit_steps, _STEPS)
     rises = await _each(trials.steps_during_a_rise, _STEPS)
@@ -53,6 +54,7 @@ async def run() -> list[Row]:
     settled = _worst(holds, trials.on_target)
     lags = f"at lags of {_listed([lag for _, lag in RUNS], '{}')} s"
     return [
+        *await car.run(),
         Row(
             f"EV, surplus: solar energy captured against an ideal controller, {lags}",
             "at least 90%",
