@@ -1,7 +1,7 @@
 """A year of nights on the cheap plan, against the optimum in hindsight.
 
 A year is too long to run Home Assistant through, so this drives the controller's planner alone,
-every 20 s. The car follows one round late, and one command in ten fails.
+every 10 s. The car follows one round late, and one command in ten fails.
 """
 
 import math
@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import highspy
 from homeassistant.util import dt as dt_util
 
-from custom_components.sep2_meter.control.car.model import ChargeMode, Goal
+from custom_components.sep2_meter.control.car.model import ChargeMode, ChargerSettings, Goal
 from custom_components.sep2_meter.control.car.planner import ChargePlanner
 from custom_components.sep2_meter.tariff.presets import load_presets
 from custom_components.sep2_meter.tariff.prices import ListedPrices, PriceSlot, PriceSource
@@ -24,7 +24,7 @@ from custom_components.sep2_meter.tariff.versions import TariffVersions
 ZONE = ZoneInfo("America/Denver")
 _FIRST = datetime(2027, 1, 1, tzinfo=ZONE)
 _POWER = 7680
-_ROUND = 20
+_ROUND = 10
 
 
 @dataclass
@@ -76,7 +76,7 @@ def _night(
     slots: list[PriceSlot], start: float, end: float, wanted: float, rng: random.Random
 ) -> tuple[float, float]:
     source = ListedPrices({"import": slots})
-    planner, goal = ChargePlanner(lambda: source, 75), Goal(ChargeMode.CHEAP, energy=wanted)
+    planner, goal = ChargePlanner(lambda: source, ChargerSettings()), Goal(ChargeMode.CHEAP, energy=wanted)
     planner.begin(start)
     prices = [(each.end.timestamp(), each.price or 0.0) for each in slots]
     now, told, draws, cost, got = start, False, False, 0.0, 0.0

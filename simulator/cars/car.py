@@ -66,6 +66,7 @@ class Car:
         self._loop = asyncio.get_running_loop()
         self._offer, self._moved = 0.0, time.time()
         self._timers: set[asyncio.TimerHandle] = set()
+        self._offers: list[float] = []
         self._ramping = False
         self.report = self.polled = self._look()
         self._later(link.poll, self._poll)
@@ -94,8 +95,9 @@ class Car:
     def by_hand(self, name: str, value: float) -> None:
         """Set `amps` or `enabled` as the maker's app does, unknown to Home Assistant."""
         setattr(self, name, value if name == "amps" else bool(value))
-        offer = self.amps * self.enabled
-        self._later(self.link.lag, lambda: self._take(offer))
+        self._offers.append(self.amps * self.enabled)
+        # Timers that are due together run in any order.
+        self._later(self.link.lag, lambda: self._take(self._offers.pop(0)))
 
     def plug(self, plugged_in: bool, *, at_home: bool = True) -> None:
         """Plug it in, here or elsewhere, or pull the plug."""

@@ -58,7 +58,7 @@ class CarCharger:
         self.wake: Callable[[], None] = lambda: None
         """Asks for a round of decisions."""
         self.device = ChargerDevice(hass, name, config, self.settings, lambda: self.wake())
-        self.planner = ChargePlanner(sources.prices, self.settings.battery_capacity)
+        self.planner = ChargePlanner(sources.prices, self.settings)
         self.goal = Goal(ChargeMode.SOLAR)
         self.status = ChargeStatus.WAITING_FOR_METER
         self.override: Override | None = None

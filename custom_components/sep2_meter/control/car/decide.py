@@ -25,10 +25,12 @@ class ChargerView:
     measured: bool = False
     """A sensor confirms what the car draws."""
     idle: bool = False
+    brightening: float = 0.0
+    """The surplus that is on its way."""
     stuck: bool = False
     """Its current can't be changed."""
     allowance: float | None = None
-    """The share of today's commands that is left, where they are rationed."""
+    """Where commands are rationed: 1 while plenty are left for today, down to 0 for none."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -220,7 +222,7 @@ def _steer(
         return Decision(True, level, ChargeStatus.CHARGING_LIMITED, timers, urgent=True)
 
     sun = share.sun or (Span(0, 0) if share.missing else Span(view.level, view.level))
-    low, high = _wanted(view, wish, sun.low), _wanted(view, wish, sun.high)
+    low, high = (_wanted(view, wish, each + view.brightening) for each in sun)
     rise = levels.at_most(min(low + _RISE_EARLY * amp, headroom))
     level = view.level
     by_hand = wish.status is ChargeStatus.MANUAL

@@ -22,7 +22,9 @@ from .model import SLOWEST_POLL, ChargerSettings, ChargeStatus
 # For how many seconds after somebody's action call a change is put down to it.
 _CALL_TO_CHANGE = 60
 # Part of a day's commands is kept for stops and limits.
-_SPENDABLE = 0.9
+_SPENDABLE = 0.95
+# The rest is spread over the hours of sun.
+_DUSK, _DAYLIGHT = 18, 11
 
 
 class Knob(Enum):
@@ -102,13 +104,16 @@ class ChargerDevice:
         """What a decision needs to know."""
         allowance = None
         if daily := self._settings.daily_commands:
-            allowance = max(1 - self._spent() / (_SPENDABLE * daily), 0.0)
+            left = max(1 - self._spent() / (_SPENDABLE * daily), 0.0)
+            hours = _DUSK - (local := dt_util.now()).hour - local.minute / 60
+            allowance = min(left / min(max(hours / _DAYLIGHT, 0.2), 1), 1) ** 2
         return ChargerView(
             levels=self.current.levels,
             running=self.running,
             level=self.level,
             measured=self.draw.measured(now),
             idle=self.draw.idle,
+            brightening=0.0 if daily else self.draw.brightening,
             stuck=not self.current.reachable or self._pacing[Knob.CURRENT].failing,
             allowance=allowance,
         )

@@ -16,6 +16,10 @@ from .model import SLOWEST_POLL, Span
 IDLE = 200.0
 _TOLERANCE = 0.25
 _CLEAR_STEP = 450.0
+_NOISE = 50.0
+_QUICK_READINGS = 2.0
+_LEAD = 0.7
+_LONGEST_LEAD = 12.0
 _LAGS_KEPT = 15
 # A car that starts may have to wake first.
 _START_FACTOR = 3
@@ -71,6 +75,8 @@ class Draw:
     """The most that the car takes, whatever it is offered."""
     witnessed_at: float = -math.inf
     grid: tuple[float, float] | None = None
+    gap: float = math.inf
+    """The seconds between the last two readings."""
     jumps: tuple[float, float] = (0.0, 0.0)
     """The meter's last two moves, less the car's part in them."""
     sensor: SensorRecord = SensorRecord()
@@ -84,6 +90,13 @@ class Draw:
     def idle(self) -> bool:
         """Whether the car takes nothing of what it is offered."""
         return self.ceiling < IDLE
+
+    @property
+    def brightening(self) -> float:
+        """The watts that a clearing sky will have added by the time that the car follows."""
+        if not self.lags or self.gap > _QUICK_READINGS or -self._drift < _NOISE:
+            return 0.0
+        return -self._drift / self.gap * min(self.lags[-1].high * _LEAD, _LONGEST_LEAD)
 
     def span(self, at: float, *, sure: bool = True) -> Span:
         """What the car drew at the time of a reading: surely, or if it is as quick as it was."""
@@ -144,11 +157,11 @@ class Draw:
             else replace(each, stirred=max(each.stirred, abs(watts - each.grid)))
             for each in self.pending
         )
-        draw = replace(self, grid=(watts, at), jumps=(self.jumps[1], jump), pending=pending)
+        draw = replace(self, grid=(watts, at), gap=at - since, jumps=(self.jumps[1], jump), pending=pending)
         if self.idle and self.followed and _fits(jump, self.followed):
             return replace(draw, ceiling=math.inf)
         # The edge of a cloud moves the meter steadily, and a step comes on top of that.
-        drift = min(self.jumps, key=abs) if math.prod(self.jumps) > 0 else 0.0
+        drift = self._drift
         for index, offer in enumerate(pending):
             step = offer.watts - self.followed
             if not _fits(jump - drift, step):
@@ -208,6 +221,10 @@ class Draw:
             sensor = replace(sensor, vouched_at=power.at, gain=gain)
         sensor = replace(sensor, unoffered=watts >= 2 * amp and not most and not behind)
         return replace(self, ceiling=ceiling, sensor=sensor)
+
+    @property
+    def _drift(self) -> float:
+        return min(self.jumps, key=abs) if math.prod(self.jumps) > 0 else 0.0
 
     @property
     def _soonest(self) -> float:

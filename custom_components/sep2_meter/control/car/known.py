@@ -52,7 +52,7 @@ def _easee(action: str, **data: Any) -> list[dict[str, Any]]:
 KNOWN_CHARGERS = {
     # Of the free $10 a month, ten hours of polls and a few wakes a day leave about 150 commands.
     "tesla_fleet": KnownCharger(
-        _TESLA, {**CLOUD, "command_interval": 30, "daily_commands": 120, "min_current": 5}
+        _TESLA, {**CLOUD, "command_interval": 30, "daily_commands": 150, "min_current": 5}
     ),
     "teslemetry": KnownCharger(_TESLA, {**CLOUD, "min_current": 5}),
     "tessie": KnownCharger(_TESLA, {**CLOUD, "min_current": 5}),

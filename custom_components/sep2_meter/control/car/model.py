@@ -99,7 +99,7 @@ class ChargerSettings:
     priority: int = 1
     """A lower number is served first."""
     battery_capacity: float = 75
-    start_delay: float = 60
+    start_delay: float = 30
     stop_delay: float = 300
     max_starts: int = 4
     response_time: float = 15

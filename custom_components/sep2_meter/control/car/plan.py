@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 from .model import Goal
 
-# The last minutes before Ready by are kept for making up what lags and failed commands cost.
-_RESERVE = 300.0
 # Not worth a start, while a later stretch can make up for it.
 _SHORTEST = 90.0
 _DUSK = time(18)
@@ -80,15 +78,18 @@ def make_plan(
     energy: float,
     power: float,
     prices: Sequence[Stretch],
+    *,
+    reserve: float,
     wait_until: float = 0.0,
 ) -> ChargePlan:
     """Fill the cheapest time first, and among equals the earliest, which leaves room for mishaps.
 
+    The last `reserve` seconds are kept for making up what lags and failed commands cost.
     Equal prices from `wait_until` on go first, so that the sun has its chance before.
     """
     if energy <= 0 or power <= 0:
         return ChargePlan()
-    needed, last = energy * 3.6e6 / power, deadline - _RESERVE
+    needed, last = energy * 3.6e6 / power, deadline - reserve
     if needed >= last - now:
         missing = min(energy, max(0.0, (now + needed - deadline) * power / 3.6e6))
         return ChargePlan(tuple(_pieces(now, now + needed, prices, 0)), power, missing)

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from homeassistant.util import dt as dt_util
 
 from ...tariff.prices import PriceSource, Side, slot_at
-from .model import ChargeMode, Goal
+from .model import ChargeMode, ChargerSettings, Goal
 from .plan import ChargePlan, Stretch, last_dusk, make_plan, next_ready_by
 from .session import Session
 from .wish import Outlook
@@ -21,8 +21,9 @@ _DRAIN = 2
 class ChargePlanner:
     """Counts what the car gets, and plans the rest."""
 
-    def __init__(self, prices: Callable[[], PriceSource | None], capacity: float) -> None:
-        self._prices, self._capacity = prices, capacity
+    def __init__(self, prices: Callable[[], PriceSource | None], settings: ChargerSettings) -> None:
+        self._prices, self._capacity = prices, settings.battery_capacity
+        self._reserve = 2 * _REPLAN_EVERY + 3 * settings.command_interval + settings.settle
         self.session: Session | None = None
         self.plan = ChargePlan()
         self._planned: tuple[float, Goal, float | None] | None = None
@@ -102,4 +103,5 @@ class ChargePlanner:
         afternoon = max(dusk - _AFTERNOON, now)
         credit, price = self.price("export", afternoon), self.price("import", afternoon)
         sun_pays = credit is not None and price is not None and credit < price
-        return make_plan(now, deadline, energy, power, prices, dusk if sun_pays else 0.0)
+        wait = dusk if sun_pays else 0.0
+        return make_plan(now, deadline, energy, power, prices, reserve=self._reserve, wait_until=wait)
