@@ -40,7 +40,9 @@ class Year:
 def colorado() -> PriceSource:
     """Xcel's time-of-use tariff."""
     preset = load_presets()["xcel_co_tou"]
-    return TariffSchedule(TariffVersions(read_tariff(preset.with_prices(preset.known_prices))), ZONE)
+    return TariffSchedule(
+        TariffVersions(read_tariff(preset.with_prices(preset.known_prices))), ZONE
+    )
 
 
 def hourly(seed: int) -> PriceSource:
@@ -76,7 +78,10 @@ def _night(
     slots: list[PriceSlot], start: float, end: float, wanted: float, rng: random.Random
 ) -> tuple[float, float]:
     source = ListedPrices({"import": slots})
-    planner, goal = ChargePlanner(lambda: source, ChargerSettings()), Goal(ChargeMode.CHEAP, energy=wanted)
+    planner, goal = (
+        ChargePlanner(lambda: source, ChargerSettings()),
+        Goal(ChargeMode.CHEAP, energy=wanted),
+    )
     planner.begin(start)
     prices = [(each.end.timestamp(), each.price or 0.0) for each in slots]
     now, told, draws, cost, got = start, False, False, 0.0, 0.0
@@ -101,6 +106,8 @@ def _optimum(slots: list[PriceSlot], start: datetime, end: datetime, wanted: flo
     hours = [(min(each.end, end) - max(each.start, start)) / timedelta(hours=1) for each in slots]
     energies = [solver.addVariable(0, _POWER / 1000 * each) for each in hours]
     solver.addConstr(solver.qsum(energies) == wanted)
-    solver.minimize(solver.qsum(kwh * each.price for kwh, each in zip(energies, slots, strict=True)))
+    solver.minimize(
+        solver.qsum(kwh * each.price for kwh, each in zip(energies, slots, strict=True))
+    )
     solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return float(solver.getObjectiveValue()) if solved else None

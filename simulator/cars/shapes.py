@@ -165,7 +165,10 @@ def _easee(hass: HomeAssistant, car: Car) -> list[CarEntity]:
 
     for action in ("set_charger_dynamic_limit", "action_command"):
         hass.services.async_register("easee", action, act)
-    return [_status("status", "disconnected", "awaiting_start", "charging"), _power("power", "kW", 2)]
+    return [
+        _status("status", "disconnected", "awaiting_start", "charging"),
+        _power("power", "kW", 2),
+    ]
 
 
 def _relay(hass: HomeAssistant, car: Car) -> list[CarEntity]:
@@ -187,7 +190,9 @@ SHAPES: dict[str, tuple[_Shape, Link]] = {
 """By integration: its shape, and its usual link."""
 
 
-async def add_car(hass: HomeAssistant, home: Home, shape: str, name: str = "car", **link: Any) -> Car:
+async def add_car(
+    hass: HomeAssistant, home: Home, shape: str, name: str = "car", **link: Any
+) -> Car:
     """Add a device of an integration that isn't really loaded. `link` changes its usual link."""
     make, usual = SHAPES[shape]
     car = Car(home.add_load(), replace(usual, **link))

@@ -42,9 +42,11 @@ def user_command(actions: Sequence[Mapping[str, Any]], **variables: Any) -> Comm
 
     async def run(hass: HomeAssistant, context: Context) -> None:
         sequence = await async_validate_actions_config(hass, cv.SCRIPT_SCHEMA(actions))
-        # At the top level, Home Assistant would keep each of these scripts until it stops.
-        script = Script(hass, sequence, DOMAIN, DOMAIN, log_exceptions=False, top_level=False)
-        await script.async_run(variables, context)
+        script = Script(hass, sequence, DOMAIN, DOMAIN, log_exceptions=False)
+        try:
+            await script.async_run(variables, context)
+        finally:
+            await script.async_unload()
 
     return run
 

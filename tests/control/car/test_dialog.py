@@ -61,7 +61,10 @@ async def test_a_setting_that_wears_flash_is_warned_about(garage, hass, shape, c
 
 async def test_only_an_admin_may_run_the_blueprints_action(garage, hass, hass_read_only_user):
     inputs = {"grid_power": "sensor.grid", "charger_current": "number.any"}
-    data, context = {"automation": "automation.a", "inputs": inputs}, Context(hass_read_only_user.id)
+    data, context = (
+        {"automation": "automation.a", "inputs": inputs},
+        Context(hass_read_only_user.id),
+    )
     with pytest.raises(Unauthorized):
         await hass.services.async_call("sep2_meter", "run_ev_charging", data, True, context)
 

@@ -62,7 +62,8 @@ async def test_cheap_says_when_it_cannot_make_it_and_goes_on(garage, clock, hass
     assert page.status == "charging_late"
     assert page.state("charge_status").attributes["on_time"] is False
     await clock.run_until(today(12, 20))
-    assert (page.status, round(car.energy, 1)) == ("target_reached", 2)
+    assert page.status == "target_reached"
+    assert 2 <= car.energy < 2.1
 
 
 async def test_cheap_reaches_a_state_of_charge_on_an_old_sensor(garage, clock, hass):
@@ -75,7 +76,9 @@ async def test_cheap_reaches_a_state_of_charge_on_an_old_sensor(garage, clock, h
     assert 22 <= car.charge < 23.5
 
 
-@pytest.mark.parametrize(("export", "amps"), [({"export_price": 0.03}, 16), ({"net_metering": True}, 0)])
+@pytest.mark.parametrize(
+    ("export", "amps"), [({"export_price": 0.03}, 16), ({"net_metering": True}, 0)]
+)
 async def test_cheap_takes_surplus_only_where_it_pays(garage, clock, hass, export, amps):
     await add_tariff(hass, garage.entry, periods=[PEAK], **export)
     garage.home.power = -4000

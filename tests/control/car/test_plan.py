@@ -21,7 +21,9 @@ def planned(prices, energy, **more):
     return [(start / HOUR, end / HOUR) for start, end in plan.runs], plan.missing
 
 
-@given(st.lists(st.floats(-0.1, 0.5).map(lambda p: round(p, 3)), min_size=2, max_size=12), st.data())
+@given(
+    st.lists(st.floats(-0.1, 0.5).map(lambda p: round(p, 3)), min_size=2, max_size=12), st.data()
+)
 def test_no_hour_left_out_is_cheaper_than_one_that_is_used(prices, data):
     count = data.draw(st.integers(1, len(prices) - 1))
     plan = make_plan(0, len(prices) * HOUR, count, 1000, hours(*prices), reserve=0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from homeassistant.const import STATE_ON
-from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.core import CALLBACK_TYPE, CoreState, HomeAssistant, callback
 
 from ..sources import Sources, UtilitySignals
 from ..states import (
@@ -131,9 +131,8 @@ class CarCharger:
         missing = None
         if grid is None or (config.get("battery_power") and battery is None):
             missing = ChargeStatus.NO_READING
-        elif settings.signal_lost != "ignore" and (
-            signals.lost or (config.get("price") and price is None)
-        ):
+        lost = signals.lost or (config.get("price") and price is None)
+        if (lost and settings.signal_lost != "ignore") or (warming_up and self._still_loading()):
             missing = ChargeStatus.SIGNAL_LOST
         share = signals.load_share * max(view.levels, default=0) if signals.load_share < 1 else None
         return Claim(
@@ -147,7 +146,8 @@ class CarCharger:
             battery=self._battery(battery.value, battery.at, now) if battery else 0.0,
             import_limit=min(settings.import_limit or math.inf, signals.import_limit),
             cap=min(signals.load_limit, math.inf if share is None else share),
-            missing=ChargeStatus.WAITING_FOR_METER if missing and warming_up else missing,
+            missing=missing,
+            warming_up=warming_up,
         )
 
     @callback
@@ -168,6 +168,12 @@ class CarCharger:
         self.hurried = active and (follows or share.limited)
         for listener in self._listeners:
             listener()
+
+    def _still_loading(self) -> bool:
+        """Whether a pause entity or the prices may be yet to come."""
+        no_prices = self._sources.has_prices() and self._sources.prices() is None
+        cheap = self.goal.mode is ChargeMode.CHEAP
+        return self._hass.state is not CoreState.running or (cheap and no_prices)
 
     def _may_command(self, wish: Wish, decision: Decision) -> bool:
         if wish.want is Want.HANDS_OFF or (

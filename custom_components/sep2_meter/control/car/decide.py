@@ -52,6 +52,8 @@ class Share:
     """There is a limit to watch."""
     missing: ChargeStatus | None = None
     """Names a reading or signal that is missing."""
+    warming_up: bool = False
+    """What is missing may simply not be loaded yet."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,8 +130,8 @@ def decide(
 
 
 def _needs_readings(settings: ChargerSettings, wish: Wish, share: Share) -> bool:
-    if share.limited or share.missing is ChargeStatus.WAITING_FOR_METER:
-        return share.limited or wish.want is not Want.FULL_POWER or settings.always_safe
+    if share.limited or (share.warming_up and wish.want is not Want.FULL_POWER):
+        return True
     if wish.status is ChargeStatus.MANUAL:
         return False
     lost = share.missing is ChargeStatus.SIGNAL_LOST
@@ -145,7 +147,9 @@ def _safe(
     why: ChargeStatus,
 ) -> Decision:
     least = view.levels[0]
-    state = SafeState.HOLD if why is ChargeStatus.WAITING_FOR_METER else settings.safe_state
+    state = settings.safe_state
+    if share.warming_up:
+        state, why = SafeState.HOLD, ChargeStatus.WAITING_FOR_METER
     if state == SafeState.HOLD:
         level = least if share.over else view.level
         if level > share.cap:
@@ -234,10 +238,12 @@ def _steer(
         share.at, settings.settle, rising=level > view.level
     ):
         level = view.level
-    if wish.want is not Want.FULL_POWER and view.allowance is not None:
+    full_power = wish.want is Want.FULL_POWER
+    if view.allowance is not None and (not full_power or (share.limited and level > view.level)):
         astray = timers.astray + abs(level - view.level) * elapsed if level != view.level else 0.0
         timers = replace(timers, astray=astray)
-        if astray * view.allowance < _WORTH_A_COMMAND:
+        # A car that has to be ready gets its power back in the end, whatever is left.
+        if astray * max(view.allowance, 0.02 * full_power) < _WORTH_A_COMMAND:
             level = view.level
     held = levels.at_most(low) > max(headroom, level)
     return Decision(True, level, _status(wish, held, short is not None), timers)

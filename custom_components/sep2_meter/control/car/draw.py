@@ -157,7 +157,9 @@ class Draw:
             else replace(each, stirred=max(each.stirred, abs(watts - each.grid)))
             for each in self.pending
         )
-        draw = replace(self, grid=(watts, at), gap=at - since, jumps=(self.jumps[1], jump), pending=pending)
+        draw = replace(
+            self, grid=(watts, at), gap=at - since, jumps=(self.jumps[1], jump), pending=pending
+        )
         if self.idle and self.followed and _fits(jump, self.followed):
             return replace(draw, ceiling=math.inf)
         # The edge of a cloud moves the meter steadily, and a step comes on top of that.

@@ -100,5 +100,5 @@ class ChargerGroup:
 
     def _note(self, claims: Sequence[Claim]) -> None:
         self._limited = any(min(each.import_limit, each.cap) < math.inf for each in claims)
-        if not any(each.missing for each in claims) and self._hass.state is CoreState.running:
+        if not any(each.missing for each in claims):
             self._warm_since = None

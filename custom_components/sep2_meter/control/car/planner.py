@@ -26,11 +26,12 @@ class ChargePlanner:
         self._reserve = 2 * _REPLAN_EVERY + 3 * settings.command_interval + settings.settle
         self.session: Session | None = None
         self.plan = ChargePlan()
+        self._known: PriceSource | None = None
         self._planned: tuple[float, Goal, float | None] | None = None
 
     def price(self, side: Side, at: float) -> float | None:
         """The price at a moment."""
-        source = self._prices()
+        source = self._source()
         slot = slot_at(source, side, datetime.fromtimestamp(at, UTC)) if source else None
         return slot.price if slot else None
 
@@ -94,9 +95,14 @@ class ChargePlanner:
             surplus_pays=dearest is None or credit < dearest,
         )
 
+    def _source(self) -> PriceSource | None:
+        """While a server is away, its last prices are a better guess than none."""
+        self._known = self._prices() or self._known
+        return self._known
+
     def _make_plan(self, now: float, deadline: float, energy: float, power: float) -> ChargePlan:
         start, end = (datetime.fromtimestamp(at, UTC) for at in (now, max(deadline, now + 1)))
-        source = self._prices()
+        source = self._source()
         slots = source.slots("import", start, end) if source else ()
         prices = [Stretch(s.start.timestamp(), s.end.timestamp(), s.price) for s in slots]
         dusk = last_dusk(deadline, dt_util.get_default_time_zone())
@@ -104,4 +110,6 @@ class ChargePlanner:
         credit, price = self.price("export", afternoon), self.price("import", afternoon)
         sun_pays = credit is not None and price is not None and credit < price
         wait = dusk if sun_pays else 0.0
-        return make_plan(now, deadline, energy, power, prices, reserve=self._reserve, wait_until=wait)
+        return make_plan(
+            now, deadline, energy, power, prices, reserve=self._reserve, wait_until=wait
+        )

@@ -28,6 +28,7 @@ class Claim:
     import_limit: float = math.inf
     cap: float = math.inf
     missing: ChargeStatus | None = None
+    warming_up: bool = False
 
     @property
     def steerable(self) -> bool:
@@ -75,6 +76,7 @@ def share_out(
             cap=claim.cap,
             limited=limit < math.inf or claim.cap < math.inf,
             missing=claim.missing,
+            warming_up=claim.warming_up,
         )
         decision = decide(claim.settings, claim.view, claim.wish, share, claim.timers)
         results.append((share, decision))
