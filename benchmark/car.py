@@ -40,7 +40,8 @@ async def _local() -> list[Row]:
     captured, imported = [day.captured for day in days], [day.from_grid for day in days]
     return [
         Row(
-            f"Local charger: surplus captured after the first start, at lags of {_listed(lags, '{}')} s",
+            "Local charger: surplus captured after the first start, "
+            f"at lags of {_listed(lags, '{}')} s",
             "at least 97%",
             _listed(captured, "{:.1%}"),
             min(captured) >= 0.97,

@@ -101,7 +101,7 @@ def _night(
 
 
 def _optimum(slots: list[PriceSlot], start: datetime, end: datetime, wanted: float) -> float | None:
-    solver = highspy.Highs()
+    solver = highspy.Highs()  # type: ignore[no-untyped-call]
     solver.silent()
     hours = [(min(each.end, end) - max(each.start, start)) / timedelta(hours=1) for each in slots]
     energies = [solver.addVariable(0, _POWER / 1000 * each) for each in hours]

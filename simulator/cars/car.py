@@ -89,7 +89,7 @@ class Car:
             self.by_hand(name, value)
         if self.link.hopeful:
             shown = {"amps": value} if name == "amps" else {"enabled": bool(value)}
-            self.report = replace(self.report, **shown)  # type: ignore[arg-type]
+            self.report = replace(self.report, **shown)
             self._tell()
 
     def by_hand(self, name: str, value: float) -> None:

@@ -1,5 +1,7 @@
 """Every known integration, from the dialog to the car."""
 
+from itertools import pairwise
+
 import pytest
 
 from simulator.cars import SHAPES
@@ -89,7 +91,7 @@ async def test_commands_keep_their_distance_and_their_allowance(garage, clock):
         await clock.run(200)
     times = [at for at, _, _ in car.commands]
     assert 5 <= len(times) <= 8
-    assert min(b - a for a, b in zip(times[1:], times[2:], strict=False)) >= 45
+    assert min(b - a for a, b in pairwise(times[1:])) >= 45
     await page.set(charge_mode="off")
     await clock.run(15)
     assert car.power == 0

@@ -24,6 +24,8 @@ class ChargerView:
     level: float
     measured: bool = False
     """A sensor confirms what the car draws."""
+    settled: bool = True
+    """The meter shows all commands so far."""
     idle: bool = False
     brightening: float = 0.0
     """The surplus that is on its way."""
@@ -233,7 +235,8 @@ def _steer(
     if not by_hand and (high < level - _CUT_LATE * amp or not levels[0] <= level <= levels[-1]):
         level = levels.at_most(min(high + _RISE_EARLY * amp, max(level, levels[0])))
     elif rise >= level + amp / 2 and level < wish.most and not share.over:
-        level = rise
+        # Close to a limit, one change has to show before the next.
+        level = rise if view.settled or headroom >= low + 4 * amp else level
     if wish.want is not Want.FULL_POWER and swings.damps(
         share.at, settings.settle, rising=level > view.level
     ):

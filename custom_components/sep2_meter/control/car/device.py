@@ -112,6 +112,7 @@ class ChargerDevice:
             running=self.running,
             level=self.level,
             measured=self.draw.measured(now),
+            settled=not self.draw.pending,
             idle=self.draw.idle,
             brightening=0.0 if daily else self.draw.brightening,
             stuck=not self.current.reachable or self._pacing[Knob.CURRENT].failing,
@@ -124,7 +125,8 @@ class ChargerDevice:
         """Read its entities and the meter. `connected` is whether a car at home can take power."""
         if grid and grid != self.draw.grid:
             self.draw = self.draw.see_meter(*grid)
-        self.draw = self.draw.see_time(now)
+        # Decisions rest on the last reading, so what came after it is still to come.
+        self.draw = self.draw.see_time(grid[1] if grid else now)
         if connected and (power := read_watts(self._hass, self._power_sensor)):
             # A sensor that only reports changes still stands by its value.
             power = replace(power, at=max(power.at, (now - SLOWEST_POLL) // 60 * 60))
