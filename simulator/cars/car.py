@@ -99,6 +99,11 @@ class Car:
         # Timers that are due together run in any order.
         self._later(self.link.lag, lambda: self._take(self._offers.pop(0)))
 
+    def push(self) -> None:
+        """Report now, as a device that sends its changes does."""
+        self.report = self.polled = self._look()
+        self._tell()
+
     def plug(self, plugged_in: bool, *, at_home: bool = True) -> None:
         """Plug it in, here or elsewhere, or pull the plug."""
         self._move()

@@ -85,6 +85,28 @@ async def test_a_start_right_after_the_controllers_stop_wins(garage, clock):
     assert (car.power, page.status) == (16 * AMP, "manual")
 
 
+@pytest.mark.parametrize("poll", [5, 3600], ids=["polled", "pushed"])
+async def test_the_meter_tells_a_start_in_the_app_from_a_lost_stop(garage, clock, poll):
+    car, page = await garage.charging(link={"poll": poll}, charger_power=None)
+    await page.set(charge_mode="off")
+    await clock.run(60)
+    car.by_hand("enabled", 1)
+    car.push()
+    await clock.run(200)
+    assert (car.power, page.status) == (16 * AMP, "manual")
+
+
+@pytest.mark.parametrize("link", [{"poll": 60, "delay": 600}, {"losses": 0.3}], ids=str)
+async def test_an_old_or_lost_setting_is_not_taken_for_the_owner(garage, clock, link):
+    car, page = await garage.charging("tesla_fleet", link=link)
+    for surplus in (6000, 2500, 7000, 3000, 5000, 7500, 2000):
+        garage.home.power = -surplus
+        await clock.run(300)
+        assert page.status.startswith("charging")
+    await clock.run(700)
+    assert car.power == 8 * AMP
+
+
 async def test_a_pressed_button_wins(garage, clock):
     car, page = await garage.charging("chargepoint")
     await garage.call("button.car_stop_charging_session", "press")

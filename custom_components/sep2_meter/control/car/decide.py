@@ -34,6 +34,11 @@ class ChargerView:
     allowance: float | None = None
     """Where commands are rationed: 1 while plenty are left for today, down to 0 for none."""
 
+    @property
+    def in_range(self) -> bool:
+        """Whether its level lies between the minimum and the maximum."""
+        return self.levels[0] <= self.level <= self.levels[-1]
+
 
 @dataclass(frozen=True, slots=True)
 class Share:
@@ -88,8 +93,8 @@ class Timers:
     enough_since: float | None = None
     short_since: float | None = None
     starts: tuple[float, ...] = ()
-    squeezed: bool = False
-    """The last stop was for lack of power, so the next start has to wait."""
+    stopped_for: ChargeStatus | None = None
+    """The power for lack of which it last stopped. A start that needs the same has to wait."""
     swings: Swings = Swings()
     astray: float = 0.0
     """Watt-seconds by which the offer has missed the surplus."""
@@ -121,7 +126,7 @@ def decide(
     if share.cap < lowest:
         return Decision(False, view.level, ChargeStatus.PAUSED_BY_UTILITY, rested, urgent=True)
     if view.running and share.room.high < lowest and (share.over or not view.idle):
-        squeezed = replace(rested, squeezed=True)
+        squeezed = replace(rested, stopped_for=ChargeStatus.WAITING_FOR_ROOM)
         return Decision(False, view.level, ChargeStatus.WAITING_FOR_ROOM, squeezed, urgent=True)
     if share.missing and _needs_readings(settings, wish, share):
         paused = replace(timers, enough_since=None, short_since=None)
@@ -187,16 +192,17 @@ def _consider_start(
         return Decision(False, view.level, status, replace(timers, enough_since=None))
     since = share.at if timers.enough_since is None else timers.enough_since
     timers = replace(timers, at=share.at, enough_since=since, short_since=None, astray=0.0)
-    if timers.squeezed and sum(at > share.at - 3600 for at in timers.starts) >= settings.max_starts:
-        return Decision(False, view.level, ChargeStatus.TOO_MANY_STARTS, timers)
     on_sun = wish.want is Want.SURPLUS
+    again = timers.stopped_for is ChargeStatus.WAITING_FOR_ROOM or (on_sun and timers.stopped_for)
+    if again and sum(at > share.at - 3600 for at in timers.starts) >= settings.max_starts:
+        return Decision(False, view.level, ChargeStatus.TOO_MANY_STARTS, timers)
     if on_sun and view.allowance == 0:
         return Decision(False, view.level, ChargeStatus.ALLOWANCE_SPENT, timers)
-    if (on_sun or timers.squeezed) and share.at - since < settings.start_delay:
+    if (on_sun or again) and share.at - since < settings.start_delay:
         status = wish.status if on_sun else ChargeStatus.WAITING_FOR_ROOM
         return Decision(False, view.level, status, timers)
     level = view.levels.at_most(min(wanted + _RISE_EARLY * settings.amp, headroom))
-    urgent = not on_sun and not timers.squeezed
+    urgent = not (on_sun or again)
     return Decision(True, level, ChargeStatus.STARTING, timers, urgent)
 
 
@@ -208,48 +214,66 @@ def _steer(
     timers: Timers,
     lowest: float,
 ) -> Decision:
-    levels, amp = view.levels, settings.amp
     elapsed = min(max(share.at - timers.at, 0.0), 10.0)
     short = _short_since(wish, share, timers, lowest)
     swings = timers.swings.after(view.level, share.at, settings.settle)
-    timers = replace(timers, at=share.at, enough_since=None, short_since=short, swings=swings)
-    if wish.want is Want.FULL_POWER:
-        timers = replace(timers, squeezed=False)
-    elif (
-        wish.want is Want.SURPLUS and short is not None and share.at - short >= settings.stop_delay
-    ):
-        return Decision(False, view.level, wish.status, replace(timers, squeezed=True))
+    timers = Timers(share.at, None, short, timers.starts, None, swings, timers.astray)
+    if wish.want is Want.SURPLUS and short is not None and share.at - short >= settings.stop_delay:
+        timers = replace(timers, stopped_for=ChargeStatus.WAITING_FOR_SURPLUS)
+        return Decision(False, view.level, wish.status, timers)
 
-    headroom = _headroom(settings, share)
-    if view.level > share.cap or (view.level > share.room.high and (share.over or not view.idle)):
+    no_room = view.level > share.room.high and (share.over or not view.idle)
+    if no_room or view.level > share.cap:
         # Unmeasured, the car may take less than it is offered, and miss a small cut.
-        blind = share.over and not view.measured and view.level > share.room.high
-        level = levels.at_most(0 if blind else min(share.room.low - amp, share.cap))
+        blind = no_room and share.over and not view.measured
+        level = view.levels.at_most(0 if blind else min(share.room.low - settings.amp, share.cap))
         return Decision(True, level, ChargeStatus.CHARGING_LIMITED, timers, urgent=True)
 
-    sun = share.sun or (Span(0, 0) if share.missing else Span(view.level, view.level))
+    level, held = _follow(settings, view, wish, share)
+    astray = timers.astray + abs(level - view.level) * elapsed if level != view.level else 0.0
+    timers = replace(timers, astray=astray)
+    if _can_wait(settings, view, wish, share, timers, rising=level > view.level):
+        level = view.level
+    return Decision(True, level, _status(wish, held, short is not None), timers)
+
+
+def _follow(
+    settings: ChargerSettings, view: ChargerView, wish: Wish, share: Share
+) -> tuple[float, bool]:
+    """The level that the wish asks for, and whether a limit keeps it lower."""
+    levels, level, amp = view.levels, view.level, settings.amp
+    sun = share.sun or (Span(0, 0) if share.missing else Span(level, level))
     low, high = (_wanted(view, wish, each + view.brightening) for each in sun)
+    headroom = _headroom(settings, share)
     rise = levels.at_most(min(low + _RISE_EARLY * amp, headroom))
-    level = view.level
-    by_hand = wish.status is ChargeStatus.MANUAL
-    if not by_hand and (high < level - _CUT_LATE * amp or not levels[0] <= level <= levels[-1]):
+    too_high = high < level - _CUT_LATE * amp
+    if wish.status is not ChargeStatus.MANUAL and (too_high or not view.in_range):
         level = levels.at_most(min(high + _RISE_EARLY * amp, max(level, levels[0])))
     elif rise >= level + amp / 2 and level < wish.most and not share.over:
         # Close to a limit, one change has to show before the next.
         level = rise if view.settled or headroom >= low + 4 * amp else level
-    if wish.want is not Want.FULL_POWER and swings.damps(
-        share.at, settings.settle, rising=level > view.level
-    ):
-        level = view.level
-    full_power = wish.want is Want.FULL_POWER
-    if view.allowance is not None and (not full_power or (share.limited and level > view.level)):
-        astray = timers.astray + abs(level - view.level) * elapsed if level != view.level else 0.0
-        timers = replace(timers, astray=astray)
+    return level, levels.at_most(low) > max(headroom, level)
+
+
+def _can_wait(
+    settings: ChargerSettings,
+    view: ChargerView,
+    wish: Wish,
+    share: Share,
+    timers: Timers,
+    *,
+    rising: bool,
+) -> bool:
+    """Whether a change would only feed a swing, or isn't yet worth a rationed command."""
+    if not view.in_range:
+        return False
+    if wish.want is Want.FULL_POWER:
+        if view.allowance is None or not (rising and share.limited):
+            return False
         # A car that has to be ready gets its power back in the end, whatever is left.
-        if astray * max(view.allowance, 0.02 * full_power) < _WORTH_A_COMMAND:
-            level = view.level
-    held = levels.at_most(low) > max(headroom, level)
-    return Decision(True, level, _status(wish, held, short is not None), timers)
+        return timers.astray * max(view.allowance, 0.02) < _WORTH_A_COMMAND
+    frugal = view.allowance is not None and timers.astray * view.allowance < _WORTH_A_COMMAND
+    return frugal or timers.swings.damps(share.at, settings.settle, rising=rising)
 
 
 def _short_since(wish: Wish, share: Share, timers: Timers, lowest: float) -> float | None:

@@ -13,7 +13,7 @@ from homeassistant.util import dt as dt_util
 from ..commands import Commander
 from ..pacing import Pacing
 from ..states import Reported, as_list, read_watts
-from .belief import Belief, Surprise, same
+from .belief import Belief, Evidence, Surprise, same
 from .controls import CurrentControl, SwitchControl
 from .decide import ChargerView, Decision
 from .draw import Draw
@@ -249,10 +249,12 @@ class ChargerDevice:
         belief = self.beliefs[knob]
         by_call = now - self._called.get(entity_id or "", -math.inf) < _CALL_TO_CHANGE
         if by_call and shown and shown.value != belief.shown:
-            belief = replace(belief, echoes=frozenset())
-        self.beliefs[knob], surprise = belief.look(
-            shown, now, self._settings.settle, self.draw.witnessed_at
-        )
+            belief = replace(belief, echoes=())
+        step = shown.value - belief.value if shown and belief.value is not None else 0.0
+        step *= self.running if knob is Knob.CURRENT else self.level
+        witnessed, settle = self.draw.witnessed_at >= belief.sent_at, self._settings.settle
+        agrees = self.draw.stepped(step, belief.sent_at + (0 if witnessed else settle))
+        self.beliefs[knob], surprise = belief.look(shown, now, settle, Evidence(witnessed, agrees))
         if surprise is Surprise.LOST:
             self._pacing[knob] = self._pacing[knob].after(self._pacing[knob].at, worked=False)
         if surprise is not Surprise.OTHER_HAND:

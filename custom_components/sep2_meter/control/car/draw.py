@@ -79,6 +79,8 @@ class Draw:
     """The seconds between the last two readings."""
     jumps: tuple[float, float] = (0.0, 0.0)
     """The meter's last two moves, less the car's part in them."""
+    strays: tuple[tuple[float, float], ...] = ()
+    """The time and size of the last sharp steps that no command explains."""
     sensor: SensorRecord = SensorRecord()
 
     @property
@@ -113,6 +115,10 @@ class Draw:
     def measured(self, now: float) -> bool:
         """Whether a sensor has lately confirmed the draw."""
         return not self.pending and now - self.sensor.vouched_at < 70
+
+    def stepped(self, watts: float, since: float) -> bool:
+        """Whether the meter has taken a step of this size that no command explains."""
+        return any(at > since and _fits(jump, watts) for at, jump in self.strays)
 
     def offer(self, watts: float, now: float, *, under_way: bool = False) -> Draw:
         """Note a new offer. The wait for one that is under way begins with `delivered`."""
@@ -176,6 +182,8 @@ class Draw:
                 return replace(draw, jumps=(self.jumps[1], jump - step))
             marked = (*pending[:index], replace(offer, early=lag), *pending[index + 1 :])
             return replace(draw, pending=marked)
+        if abs(jump) >= _CLEAR_STEP and not drift:
+            return replace(draw, strays=(*self.strays[-9:], (at, jump)))
         return draw
 
     def see_time(self, now: float) -> Draw:
