@@ -3,9 +3,11 @@
 import pytest
 from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.helpers import device_registry as dr
+from homeassistant.setup import async_setup_component
 from pytest_homeassistant_custom_component.common import async_capture_events
 
 from simulator.cars.owner import filled_in
+from simulator.controlled import ev_automation
 from tests.helpers import entity_id
 
 from .conftest import AMP
@@ -116,3 +118,18 @@ async def test_a_controller_has_a_device_and_goes_without_a_trace(garage, clock,
     garage.home.power = 0
     await clock.run(100)
     assert (devices.async_get(ours.id), car.commands) == (None, [])
+
+
+async def test_saving_options_does_not_stop_the_blueprints_car_either(garage, clock, hass):
+    car, garage.home.power = await garage.car(), -4000
+    automation = ev_automation(
+        entity_id(hass, garage.entry, "power"),
+        charger_current="number.car_charge_current_limit",
+        charger_switch="switch.car_charge",
+    )
+    await async_setup_component(hass, "automation", {"automation": automation})
+    await clock.run(120)
+    await save_options(hass, garage.entry, power_interval=10)
+    await clock.run(60)
+    assert (car.power, stops(car)) == (16 * AMP, [])
+    await garage.call("automation.ev_charging", "turn_off")

@@ -37,7 +37,7 @@ class Belief:
     shown_since: float = -math.inf
     sent_at: float = -math.inf
     echoes: tuple[tuple[float, float], ...] = ()
-    """Values that our own commands may yet make the entity show, each with when it was last true."""
+    """Values that our commands may yet make the entity show, and when each was last true."""
     lags: bool = False
     """The entity has been caught showing the past."""
 
