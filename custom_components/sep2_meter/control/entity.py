@@ -9,6 +9,7 @@ from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.entity import Entity, EntityDescription
 
 from ..const import DOMAIN
+from ..ids import device_identifier
 
 
 class Observable(Protocol):
@@ -19,9 +20,7 @@ class Observable(Protocol):
 
 
 @callback
-def async_register_device(
-    hass: HomeAssistant, entry: ConfigEntry, subentry: ConfigSubentry, meter_device_id: str
-) -> None:
+def async_register_device(hass: HomeAssistant, entry: ConfigEntry, subentry: ConfigSubentry) -> None:
     """Give a controller its device, under the meter's."""
     dr.async_get(hass).async_get_or_create(
         config_entry_id=entry.entry_id,
@@ -29,7 +28,7 @@ def async_register_device(
         identifiers={(DOMAIN, subentry.subentry_id)},
         name=subentry.title,
         entry_type=dr.DeviceEntryType.SERVICE,
-        via_device_id=meter_device_id,
+        via_device_id=dr.async_get_device_id_by_identifier(hass, device_identifier(entry), config_entry_id=entry.entry_id),
     )
 
 

@@ -26,8 +26,19 @@ class ControlMemory:
 
     def claim(self, subentry_id: str, dump: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         """Return a controller's record, and save `dump()` from now on. Unclaimed records go."""
+        record = self.record(subentry_id)
         self._dumps[subentry_id] = dump
-        return dict(self._loaded.get(subentry_id, {}))
+        return record
+
+    def record(self, subentry_id: str) -> dict[str, Any]:
+        """A controller's record as it stands."""
+        dump = self._dumps.get(subentry_id)
+        return dump() if dump else dict(self._loaded.get(subentry_id, {}))
+
+    def forget(self, subentry_id: str) -> None:
+        """Drop the record of a controller that was removed."""
+        self._dumps.pop(subentry_id, None)
+        self.async_changed(important=True)
 
     @callback
     def async_changed(self, *, important: bool) -> None:

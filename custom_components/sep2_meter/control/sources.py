@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
-from homeassistant.core import CALLBACK_TYPE
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers.dispatcher import async_dispatcher_connect, async_dispatcher_send
 
+from ..const import DOMAIN
 from ..tariff.prices import PriceSource
 
 
@@ -50,12 +52,36 @@ class UtilitySignals:
         )
 
 
+class CarDemand:
+    """What the meter's cars are drawing, for a battery that is not to feed them."""
+
+    def __init__(self) -> None:
+        self.watts = 0.0
+        """It rises as a command leaves, and falls only once the car has followed."""
+        self.from_grid = False
+        """A car charges whether or not there is surplus."""
+        self._signal = f"{DOMAIN}_cars_{id(self)}"
+
+    @callback
+    def async_set(self, hass: HomeAssistant, watts: float, *, from_grid: bool) -> None:
+        """Take the cars' news."""
+        if (watts, from_grid) != (self.watts, self.from_grid):
+            self.watts, self.from_grid = watts, from_grid
+            async_dispatcher_send(hass, self._signal)
+
+    @callback
+    def async_listen(self, hass: HomeAssistant, listener: Callable[[], None]) -> CALLBACK_TYPE:
+        """Call back when either changes. The listener must be a `@callback`."""
+        return async_dispatcher_connect(hass, self._signal, listener)
+
+
 @dataclass(frozen=True, slots=True)
 class Sources:
-    """All three. Prices and signals are asked for anew, since either may appear at any time."""
+    """Prices and signals are asked for anew, since either may appear at any time."""
 
     grid: GridSource
     prices: Callable[[], PriceSource | None] = lambda: None
     has_prices: Callable[[], bool] = lambda: False
     """Whether the meter has prices at all, even if none is known just now."""
     signals: Callable[[], UtilitySignals] = UtilitySignals
+    cars: CarDemand = field(default_factory=CarDemand)

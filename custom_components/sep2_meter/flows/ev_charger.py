@@ -15,7 +15,6 @@ from ..const import DOMAIN
 from ..control.car.controls import CurrentControl
 from ..control.car.known import CLOUD, GENERAL, KNOWN_CHARGERS, WEARS_FLASH
 from ..control.car.model import ChargerSettings
-from ..control.controllers import SUBENTRY_EV_CHARGER
 from ..control.states import as_list
 from .ev_charger_form import DEFAULTS, FIELDS, async_fault, charger_schema, flattened
 from .known_devices import async_is_cloud, entities_of, fill_in, find_entities, matches
@@ -125,7 +124,7 @@ class EvChargerFlow(ConfigSubentryFlow):
         taken = {
             subentry.data.get(key)
             for entry in self.hass.config_entries.async_entries(DOMAIN)
-            for subentry in entry.get_subentries_of_type(SUBENTRY_EV_CHARGER)
+            for subentry in entry.get_subentries_of_type(self._subentry_type)
             if subentry.subentry_id != own
             for key in _CONTROLS
         }

@@ -53,9 +53,10 @@ async def async_run_charging(hass: HomeAssistant, automation: str, inputs: dict[
     name = state.name if state else automation
     booting = hass.state is not CoreState.running or inputs.get("booting")
     grid = EntityGrid(hass, inputs["grid_power"], since=time.time() if booting else 0)
-    charger = CarCharger(hass, name, {**inputs, "always_safe": True}, Sources(grid))
+    sources = Sources(grid)
+    charger = CarCharger(hass, name, {**inputs, "always_safe": True}, sources)
     charger.goal = Goal(_MODES[inputs.get("mode", "surplus")])
-    group = ChargerGroup(hass, [charger], grid)
+    group = ChargerGroup(hass, [charger], sources)
     grid.on_reload = group.async_warm_up
     over, said = asyncio.Event(), ""
 

@@ -148,6 +148,7 @@ class CarCharger:
             cap=min(signals.load_limit, math.inf if share is None else share),
             missing=missing,
             warming_up=warming_up,
+            connected=connected,
         )
 
     @callback

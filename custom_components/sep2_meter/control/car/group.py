@@ -9,7 +9,7 @@ from dataclasses import replace
 from homeassistant.core import CALLBACK_TYPE, CoreState, HomeAssistant, callback
 
 from ..loop import ControlLoop
-from ..sources import GridSource
+from ..sources import Sources
 from .charger import CarCharger
 from .model import ChargeStatus
 from .sharing import Claim, share_out
@@ -26,11 +26,11 @@ class ChargerGroup:
     """Each round decides for all chargers together, since they share the surplus and the limit."""
 
     def __init__(
-        self, hass: HomeAssistant, chargers: Sequence[CarCharger], grid: GridSource
+        self, hass: HomeAssistant, chargers: Sequence[CarCharger], sources: Sources
     ) -> None:
-        self._hass, self._grid = hass, grid
+        self._hass, self._grid, self._demand = hass, sources.grid, sources.cars
         self.chargers = sorted(chargers, key=lambda each: each.settings.priority)
-        self._loop = ControlLoop(hass, grid, self._round)
+        self._loop = ControlLoop(hass, sources.grid, self._round)
         self._warm_since: float | None = None
         self._limited = any(each.settings.import_limit for each in chargers)
         self._stops: list[CALLBACK_TYPE] = []
@@ -89,6 +89,8 @@ class ChargerGroup:
         for charger, claim, (share, decision) in zip(self.chargers, claims, results, strict=True):
             charger.async_act(claim, share, decision, now)
         self._note(claims)
+        watts, from_grid = sum(each.committed for each in claims), any(each.from_grid for each in claims)
+        self._demand.async_set(self._hass, watts, from_grid=from_grid)
         self._grid.async_hurry(self, any(each.hurried for each in self.chargers))
 
     def _warming_up(self, now: float) -> bool:

@@ -29,6 +29,8 @@ class Claim:
     cap: float = math.inf
     missing: ChargeStatus | None = None
     warming_up: bool = False
+    connected: bool = True
+    """Its car is here, and can take power."""
 
     @property
     def steerable(self) -> bool:
@@ -38,7 +40,14 @@ class Claim:
     @property
     def committed(self) -> float:
         """The most that it may be drawing soon."""
-        return max(self.draw.high, min(self.view.level, self.ceiling) * self.view.running)
+        charges = self.view.running and self.connected
+        return max(self.draw.high, min(self.view.level, self.ceiling) * charges)
+
+    @property
+    def from_grid(self) -> bool:
+        """Whether it charges although the surplus doesn't cover it."""
+        follows = self.wish.want in (Want.SURPLUS, Want.MINIMUM_AND_SURPLUS)
+        return self.committed > 0 and (not follows or self.timers.short_since is not None)
 
     @property
     def regardless(self) -> float:

@@ -34,10 +34,15 @@ class Cars:
         self.chargers = {
             each.subentry_id: _make_charger(hass, each, sources, memory) for each in subentries
         }
-        group = ChargerGroup(hass, list(self.chargers.values()), sources.grid)
+        group = ChargerGroup(hass, list(self.chargers.values()), sources)
+        self._forget_demand = partial(sources.cars.async_set, hass, 0.0, from_grid=False)
         self.async_start = group.async_start
         self.async_stop = group.async_stop
         self.async_shut_down = group.async_shut_down
+
+    async def async_release(self, subentry_id: str) -> None:
+        """A charger stays as it is, but nobody watches it any more."""
+        self._forget_demand()
 
     def entities(
         self, subentry_id: str, platform: Platform, texts: Mapping[str, str]

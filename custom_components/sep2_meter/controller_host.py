@@ -1,0 +1,73 @@
+"""Loads a meter's controllers once it has one, and keeps them in step with its subentries."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import TYPE_CHECKING, Any
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.const import Platform
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from .controller_kinds import CONTROLLER_KINDS, async_load_class
+from .entry_changes import async_on_entry_change
+from .signals.coordinator import SignalCoordinator
+from .tariff.coordinator import PriceCoordinator
+
+if TYPE_CHECKING:
+    from .control.controllers import Controllers
+    from .control.sources import GridSource
+
+
+class ControllerHost:
+    """Adding, editing or removing a controller reloads nothing else."""
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        grid: GridSource,
+        prices: PriceCoordinator,
+        signals: SignalCoordinator,
+    ) -> None:
+        self._hass, self._entry, self._sources = hass, entry, (grid, prices, signals)
+        self.controllers: Controllers | None = None
+        self._adders: dict[Platform, AddConfigEntryEntitiesCallback] = {}
+        self._lock = asyncio.Lock()
+
+    @callback
+    def async_add_entities(self, platform: Platform, add: AddConfigEntryEntitiesCallback) -> None:
+        """Take a platform's way of adding entities, for now and later."""
+        self._adders[platform] = add
+
+    async def async_start(self, set_up: Callable[..., Awaitable[None]]) -> None:
+        """Start the controllers. `set_up` is given the platforms that they need."""
+        hass, entry = self._hass, self._entry
+
+        async def follow() -> None:
+            async with self._lock:
+                if self.controllers is None:
+                    if not any(map(entry.get_subentries_of_type, CONTROLLER_KINDS)):
+                        return
+                    make = await async_load_class(hass, "control.controllers:Controllers")
+                    self.controllers = make(hass, entry, *self._sources, set_up, self._adders)
+                    await self.controllers.async_load()
+                await self.controllers.async_follow_subentries()
+
+        @callback
+        def changed() -> None:
+            if entry.state.recoverable:
+                entry.async_create_task(hass, follow(), "controllers", eager_start=False)
+
+        await follow()
+        async_on_entry_change(hass, entry, changed)
+
+    async def async_stop(self) -> None:
+        """Let go of the devices, before the entities go."""
+        async with self._lock:
+            if self.controllers:
+                await self.controllers.async_stop()
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Each controller's settings and record."""
+        return self.controllers.diagnostics() if self.controllers else {}

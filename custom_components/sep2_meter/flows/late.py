@@ -1,0 +1,27 @@
+"""Stands in for a subentry's flow, so that its code is loaded only when its dialog opens."""
+
+from typing import Any
+
+from homeassistant.config_entries import ConfigSubentryFlow, SubentryFlowResult
+
+from ..controller_kinds import CONTROLLER_KINDS, async_load_class
+
+
+class LateControllerFlow(ConfigSubentryFlow):
+    """Becomes the real flow in its first step. That one's `__init__` is not run."""
+
+    async def async_step_user(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
+        """Add a controller."""
+        await self._async_become()
+        return await self.async_step_user(answer)
+
+    async def async_step_reconfigure(
+        self, answer: dict[str, Any] | None = None
+    ) -> SubentryFlowResult:
+        """Edit one."""
+        await self._async_become()
+        return await self.async_step_reconfigure(answer)
+
+    async def _async_become(self) -> None:
+        path = CONTROLLER_KINDS[self._subentry_type].flow
+        self.__class__ = await async_load_class(self.hass, path)
