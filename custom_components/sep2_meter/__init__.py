@@ -1,39 +1,37 @@
 """The IEEE 2030.5 Smart Meter integration."""
 
-from homeassistant.const import EVENT_HOMEASSISTANT_STOP
+from homeassistant.const import EVENT_HOMEASSISTANT_STOP, Platform
 from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.exceptions import ConfigEntryAuthFailed
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.device_registry import DeviceEntry, async_get_device_id_by_identifier
+from homeassistant.helpers.device_registry import DeviceEntry
 from homeassistant.helpers.service import async_get_config_entry
 from homeassistant.helpers.typing import ConfigType
 
-from . import bridge, control, history, registers
-from .catalog import Catalog
+from . import control, history
+from .connection.actions import async_setup_services
+from .connection.keystore import async_get_keystore
+from .connection.supervisor import Supervisor
 from .const import (
     CONF_IDENTITY,
     CONF_POWER_INTERVAL,
     DEFAULT_POWER_INTERVAL,
-    DETAILS_INTERVAL,
     DOMAIN,
-    TOTALS_INTERVAL,
     max_age,
 )
-from .control.controllers import Controllers
-from .control.server_signals import utility_signals
-from .control.sources import Sources
-from .coordinator import Cadence, ReadingCoordinator
 from .ids import device_identifier
-from .keystore import async_get_keystore
-from .link import MeterLink
-from .platforms import async_setup_platforms
-from .problems import Problems
-from .readings.live_power import CONF_FAST_POWER, LivePower
+from .issues import mqtt_repair
+from .issues.connection import async_monitor_connection
+from .issues.history import async_monitor_history
+from .issues.monitor import async_withdraw
+from .issues.readings import async_monitor_readings
+from .issues.signals import async_monitor_signals
+from .readings import Readings, deleted_meters
+from .readings.known_channels import KnownChannels
 from .runtime import MeterConfigEntry, Runtime
-from .services import async_setup_services
+from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
-from .signals.services import async_setup_signal_services
-from .stores import Kept
+from .storage import EntryStore
 from .tariff.actions import async_setup_tariff_actions
 from .tariff.billing import BillCoordinator
 from .tariff.coordinator import PriceCoordinator
@@ -41,100 +39,105 @@ from .tariff.recorded import RecordedUsage
 from .tariff.server import server_prices
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
+_PLATFORMS = (Platform.BINARY_SENSOR, Platform.EVENT, Platform.SENSOR)
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Register the actions."""
+
+    def runtime(entry_id: str | None) -> Runtime:
+        entry: MeterConfigEntry = async_get_config_entry(hass, DOMAIN, entry_id)
+        return entry.runtime_data
+
     async_setup_services(hass)
-    async_setup_signal_services(hass)
-    async_setup_tariff_actions(
-        hass, lambda entry_id: async_get_config_entry(hass, DOMAIN, entry_id).runtime_data.bills
-    )
+    async_setup_signal_services(hass, lambda entry_id: runtime(entry_id).signals)
+    async_setup_tariff_actions(hass, lambda entry_id: runtime(entry_id).bills)
     await control.async_setup(hass)
-    history.async_setup(hass)
+    history.async_setup(hass, lambda entry_id: runtime(entry_id).history)
     return True
 
 
 async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
     """Set a meter up without waiting for it: it may be away for weeks."""
+    await deleted_meters.async_carry_on(hass, entry)
+    await control.async_install_blueprints(hass)
     keys = await async_get_keystore(hass)
     if entry.data[CONF_IDENTITY] not in keys.identities:
         raise ConfigEntryAuthFailed(translation_domain=DOMAIN, translation_key="key_missing")
-    catalog = Catalog(hass, entry)
-    await catalog.async_load()
-    entry.async_on_unload(catalog.async_save)
+    known = KnownChannels(hass, entry)
+    await known.async_load()
+    entry.async_on_unload(known.async_save)
 
     power_interval = entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL)
-    link = MeterLink(hass, entry, keys, catalog, max_age(power_interval))
-    entry.async_on_unload(link.async_close)
+    supervisor = Supervisor(hass, entry, keys, known, max_age(power_interval))
+    entry.async_on_unload(supervisor.async_close)
 
     async def on_stop(_: Event) -> None:
-        await link.async_close()
+        await supervisor.async_close()
 
     entry.async_on_unload(hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, on_stop))
 
-    guard = registers.Registers(hass, entry)
-    await guard.async_load()
-
-    def coordinator(cadence: Cadence, interval: float) -> ReadingCoordinator:
-        return ReadingCoordinator(hass, entry, link, catalog, guard.accept, cadence, interval)
-
-    signals = SignalCoordinator(hass, entry, link)
+    readings = Readings(hass, entry, supervisor, known, power_interval)
+    await readings.registers.async_load()
+    signals = SignalCoordinator(hass, entry, supervisor)
     await signals.async_load()
+    prices = _async_start_prices(hass, entry, signals)
+    bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry))
+    past = history.HistoryManager(hass, entry, supervisor, readings.totals, readings.registers)
 
+    entry.runtime_data = Runtime(supervisor, readings, past, signals, prices, bills)
+    await _async_setup_platforms(hass, entry)
+
+    await past.async_start()
+    history.async_keep_costs(hass, entry)
+    async_monitor_connection(hass, entry, supervisor)
+    async_monitor_readings(hass, entry, supervisor, readings)
+    async_monitor_history(hass, entry, past)
+    async_monitor_signals(hass, entry, signals)
+    mqtt_repair.async_monitor_bridge(hass, entry, supervisor)
+    polls = (each.async_run() for each in readings.coordinators)
+    for job in (supervisor.async_run(), *polls, signals.async_run(), bills.async_run()):
+        entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
+    return True
+
+
+@callback
+def _async_start_prices(
+    hass: HomeAssistant, entry: MeterConfigEntry, signals: SignalCoordinator
+) -> PriceCoordinator:
+    """Make the one model of prices, and keep it told of the server's."""
     prices = PriceCoordinator(hass, entry)
-    usage = RecordedUsage(hass, entry, Kept.QUARTER_HOURS.store(hass, entry))
-    bills = BillCoordinator(hass, entry, prices, usage)
 
     @callback
-    def pass_prices_on() -> None:
+    def pass_on() -> None:
         tariffs, currencies = signals.data.tariffs, signals.board.currencies
         prices.async_set_server(server_prices(tariffs, signals.offered, currencies))
 
-    pass_prices_on()
-    entry.async_on_unload(signals.async_add_listener(pass_prices_on))
+    pass_on()
+    entry.async_on_unload(signals.async_add_listener(pass_on))
     prices.async_start()
+    return prices
 
-    entry.runtime_data = runtime = Runtime(
-        link=link,
-        catalog=catalog,
-        power=coordinator(Cadence.POWER, power_interval),
-        totals=coordinator(Cadence.TOTALS, TOTALS_INTERVAL),
-        details=coordinator(Cadence.DETAILS, DETAILS_INTERVAL),
-        registers=guard,
-        history=history.History(hass, entry),
-        signals=signals,
-        prices=prices,
-        bills=bills,
-        controllers=Controllers(hass, entry),
-    )
-    live = LivePower(link, runtime.power, fast=entry.options.get(CONF_FAST_POWER, True))
-    await runtime.controllers.async_load(
-        Sources(
-            grid=live,
-            prices=lambda: prices.source,
-            has_prices=lambda: bool(prices.sensors),
-            signals=lambda: utility_signals(signals.data, signals.offered),
-        ),
-        Kept.CONTROL.store(hass, entry),
-        lambda: async_get_device_id_by_identifier(
-            hass, device_identifier(entry), config_entry_id=entry.entry_id
-        ),
-    )
-    await async_setup_platforms(hass, entry)
 
-    Problems(hass, entry).async_start()
-    await runtime.history.async_start()
-    bridge.async_watch(hass, entry)
-    for job in (
-        link.async_run(),
-        live.async_run(),
-        *(each.async_run() for each in runtime.coordinators),
-    ):
-        entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
-    entry.async_create_background_task(hass, signals.async_run(), signals.name)
-    entry.async_create_background_task(hass, bills.async_run(), bills.name)
-    return True
+async def _async_setup_platforms(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
+    """Set up the platforms that are needed. Loading the calendar puts it in the sidebar."""
+    runtime = entry.runtime_data
+
+    async def forward(*platforms: Platform) -> None:
+        await hass.config_entries.async_forward_entry_setups(entry, platforms)
+        runtime.platforms += platforms
+
+    has_calendar = "demand_response" in runtime.signals.offered
+    await forward(*_PLATFORMS, *[Platform.CALENDAR] * has_calendar)
+
+    @callback
+    def check() -> None:
+        nonlocal has_calendar
+        if not has_calendar and "demand_response" in runtime.signals.offered:
+            has_calendar = True
+            entry.async_create_background_task(hass, forward(Platform.CALENDAR), "calendar")
+
+    entry.async_on_unload(runtime.signals.async_add_listener(check))
 
 
 async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
@@ -144,20 +147,21 @@ async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bo
 
 async def async_remove_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
     """Delete what was stored about a meter. Its certificate and its statistics stay."""
-    for each in Kept:
+    await deleted_meters.async_remember(hass, entry)
+    for each in EntryStore:
         await each.store(hass, entry).async_remove()
-    bridge.async_remove_entry(hass, entry)
+    async_withdraw(hass, entry, mqtt_repair.ISSUE)
 
 
 async def async_remove_config_entry_device(
     hass: HomeAssistant, entry: MeterConfigEntry, device: DeviceEntry
 ) -> bool:
     """Let the user delete the device of a point that the meter no longer has."""
-    if not hasattr(entry, "runtime_data") or not (survey := entry.runtime_data.link.survey):
+    if not hasattr(entry, "runtime_data") or not (survey := entry.runtime_data.supervisor.survey):
         return False
-    catalog = entry.runtime_data.catalog
-    for point in catalog.points.keys() - survey.points.keys() - {""}:
+    known = entry.runtime_data.readings.known
+    for point in known.points.keys() - survey.points.keys() - {""}:
         if device_identifier(entry, point) in device.identifiers:
-            catalog.async_forget(point)
+            known.async_forget(point)
             return True
     return False

@@ -70,6 +70,13 @@ compare_tariffs:
       selector:
         object:
 
+get_limits:
+  fields:
+    config_entry_id:
+      selector:
+        config_entry:
+          integration: sep2_meter
+
 opt_out:
   fields:
     config_entry_id:

@@ -32,7 +32,7 @@ from homeassistant.util import dt as dt_util
 from pytest_homeassistant_custom_component.common import async_test_home_assistant
 
 from custom_components.sep2_meter.const import DOMAIN
-from custom_components.sep2_meter.history.table import async_in_recorder
+from custom_components.sep2_meter.history.recorder import async_in_recorder
 from tests.helpers import add_meter, entity_id, state
 
 HOUR, DAY = 3600, 86400
@@ -116,7 +116,7 @@ class Household:
             await self.hass.async_stop(force=True)
             # The loop outlives this Home Assistant, so its timers don't end with a process.
             for entry in self.hass.config_entries.async_loaded_entries(DOMAIN):
-                for coordinator in entry.runtime_data.coordinators:
+                for coordinator in entry.runtime_data.readings.coordinators:
                     await coordinator.async_shutdown()
             await self._running.aclose()
             self.hass = None

@@ -1,14 +1,30 @@
-"""What controllers need: blueprints, the peak guard's memory, and sensors made from power."""
+"""What controllers need: blueprints, and the peak guard's memory."""
+
+from contextlib import suppress
 
 from homeassistant.core import HomeAssistant
+from homeassistant.helpers.importlib import async_import_module
+from homeassistant.util.hass_dict import HassKey
 
-from .actions import async_setup_control_actions
-from .installer import async_setup_blueprints
+from ..const import DOMAIN
+from ..private_api import Feature, InterfaceError, isolated
 from .shed_loads import async_setup_shed_loads
+
+__all__ = ["async_install_blueprints", "async_setup"]
+
+_INSTALLED: HassKey[bool] = HassKey(f"{DOMAIN}_blueprints")
 
 
 async def async_setup(hass: HomeAssistant) -> None:
-    """Offer the blueprints' actions, and install the blueprints."""
-    async_setup_control_actions(hass)
+    """Offer the peak guard's action."""
     await async_setup_shed_loads(hass)
-    await async_setup_blueprints(hass)
+
+
+async def async_install_blueprints(hass: HomeAssistant) -> None:
+    """Install the blueprints, for the first meter that is set up after a start."""
+    if hass.data.get(_INSTALLED):
+        return
+    hass.data[_INSTALLED] = True
+    with suppress(InterfaceError), isolated(hass, Feature.BLUEPRINTS):
+        installer = await async_import_module(hass, f"{__package__}.installer")
+        await installer.async_setup_blueprints(hass)

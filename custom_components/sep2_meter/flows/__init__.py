@@ -1,1 +1,1 @@
-"""The dialogs: one module for each."""
+"""Dialogs: the address, the certificate, options, and one for each kind of subentry."""

@@ -2,28 +2,41 @@
 
 from typing import Any
 
+from homeassistant.const import PERCENTAGE, UnitOfPower
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from ..entity import MeterEntity
-from ..runtime import MeterConfigEntry
 from ..sep2.signals import Control, Setting
 from .coordinator import SignalCoordinator
+
+_PER_CENT = {
+    Control.INJECTION_LIMIT_PERCENT,
+    Control.ABSORPTION_LIMIT_PERCENT,
+    Control.POWER_TARGET_PERCENT,
+}
+
+
+def unit_of(control: Control) -> str | None:
+    """A control's unit. One that is only on or off has none."""
+    if control in (Control.CONNECT, Control.ENERGIZE):
+        return None
+    return PERCENTAGE if control in _PER_CENT else UnitOfPower.WATT
 
 
 class SignalEntity(CoordinatorEntity[SignalCoordinator], MeterEntity):
     """An entity that shows a signal."""
 
-    def __init__(self, entry: MeterConfigEntry, key: str) -> None:
-        CoordinatorEntity.__init__(self, entry.runtime_data.signals)
-        MeterEntity.__init__(self, entry, key)
+    def __init__(self, signals: SignalCoordinator, key: str) -> None:
+        CoordinatorEntity.__init__(self, signals)
+        MeterEntity.__init__(self, signals.config_entry, key)
         self._attr_translation_key = key
 
 
 class ControlEntity(SignalEntity):
     """A DER control. It is unknown while the utility asks nothing of it."""
 
-    def __init__(self, entry: MeterConfigEntry, control: Control) -> None:
-        super().__init__(entry, control.value)
+    def __init__(self, signals: SignalCoordinator, control: Control) -> None:
+        super().__init__(signals, control.value)
         self._control = control
 
     @property
