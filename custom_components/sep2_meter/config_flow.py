@@ -49,6 +49,8 @@ from .flows.certificate import CertificateSteps
 from .flows.changes import async_replace_meter, async_use_identity
 from .flows.options import MeterOptionsFlow
 from .flows.tariff import TariffFlow
+from .controller_kinds import CONTROLLER_KINDS
+from .flows.late import LateControllerFlow
 from .tariff import SUBENTRY_TARIFF
 from .text import plain
 
@@ -81,7 +83,7 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
         cls, config_entry: ConfigEntry
     ) -> dict[str, type[ConfigSubentryFlow]]:
         """What can be added to a meter."""
-        return {SUBENTRY_TARIFF: TariffFlow}
+        return {SUBENTRY_TARIFF: TariffFlow, **dict.fromkeys(CONTROLLER_KINDS, LateControllerFlow)}
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""

@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING, Any
 
-from homeassistant.config_entries import ConfigEntry
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .controller_kinds import CONTROLLER_KINDS, async_load_class
+from .controller_kinds import CONTROLLER_KINDS, async_load
 from .entry_changes import async_on_entry_change
 from .signals.coordinator import SignalCoordinator
 from .tariff.coordinator import PriceCoordinator
@@ -34,6 +34,7 @@ class ControllerHost:
         self.controllers: Controllers | None = None
         self._adders: dict[Platform, AddConfigEntryEntitiesCallback] = {}
         self._lock = asyncio.Lock()
+        self._changes: set[asyncio.Task[None]] = set()
 
     @callback
     def async_add_entities(self, platform: Platform, add: AddConfigEntryEntitiesCallback) -> None:
@@ -49,21 +50,26 @@ class ControllerHost:
                 if self.controllers is None:
                     if not any(map(entry.get_subentries_of_type, CONTROLLER_KINDS)):
                         return
-                    make = await async_load_class(hass, "control.controllers:Controllers")
+                    make = await async_load(hass, "control.controllers:Controllers")
                     self.controllers = make(hass, entry, *self._sources, set_up, self._adders)
                     await self.controllers.async_load()
                 await self.controllers.async_follow_subentries()
 
         @callback
         def changed() -> None:
-            if entry.state.recoverable:
-                entry.async_create_task(hass, follow(), "controllers", eager_start=False)
+            if entry.state is ConfigEntryState.LOADED:
+                task = entry.async_create_task(hass, follow(), "controllers", eager_start=False)
+                self._changes.add(task)
+                task.add_done_callback(self._changes.discard)
 
         await follow()
         async_on_entry_change(hass, entry, changed)
 
     async def async_stop(self) -> None:
         """Let go of the devices, before the entities go."""
+        # A change may be waiting to set a platform up, which it can't during an unload.
+        for task in self._changes:
+            task.cancel()
         async with self._lock:
             if self.controllers:
                 await self.controllers.async_stop()

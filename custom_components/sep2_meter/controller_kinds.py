@@ -20,7 +20,7 @@ CONTROLLER_KINDS = {
 """By subentry type."""
 
 
-async def async_load_class(hass: HomeAssistant, path: str) -> Any:
-    """Import a `module:class` of this integration, outside the event loop."""
+async def async_load(hass: HomeAssistant, path: str) -> Any:
+    """Import a `module:name` of this integration, outside the event loop."""
     module, _, name = path.partition(":")
     return getattr(await async_import_module(hass, f"{__package__}.{module}"), name)

@@ -6,6 +6,7 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
 
 from .connection.supervisor import Supervisor
+from .controller_host import ControllerHost
 from .history import HistoryManager
 from .readings import Readings
 from .signals.coordinator import SignalCoordinator
@@ -25,5 +26,6 @@ class Runtime:
     signals: SignalCoordinator
     prices: PriceCoordinator
     bills: BillCoordinator
+    controllers: ControllerHost
     platforms: list[Platform] = field(default_factory=list)
     """Those that are set up."""

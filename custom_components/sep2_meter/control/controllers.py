@@ -14,7 +14,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.translation import async_get_translations
 
 from ..const import DOMAIN
-from ..controller_kinds import CONTROLLER_KINDS, async_load_class
+from ..controller_kinds import CONTROLLER_KINDS, async_load
 from ..signals.coordinator import SignalCoordinator
 from ..storage import EntryStore
 from ..tariff.coordinator import PriceCoordinator
@@ -127,7 +127,7 @@ class Controllers:
         }
 
     async def _async_make(self, name: str, subentries: list[ConfigSubentry], forms: _Forms) -> None:
-        make = await async_load_class(self._hass, CONTROLLER_KINDS[name].controllers)
+        make = await async_load(self._hass, CONTROLLER_KINDS[name].controllers)
         kind: ControllerKind = make(self._hass, subentries, self._sources, self._memory)
         running = self._running[name] = _Running(forms, kind)
         kind.async_start()

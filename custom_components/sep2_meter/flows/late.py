@@ -4,7 +4,7 @@ from typing import Any
 
 from homeassistant.config_entries import ConfigSubentryFlow, SubentryFlowResult
 
-from ..controller_kinds import CONTROLLER_KINDS, async_load_class
+from ..controller_kinds import CONTROLLER_KINDS, async_load
 
 
 class LateControllerFlow(ConfigSubentryFlow):
@@ -24,4 +24,4 @@ class LateControllerFlow(ConfigSubentryFlow):
 
     async def _async_become(self) -> None:
         path = CONTROLLER_KINDS[self._subentry_type].flow
-        self.__class__ = await async_load_class(self.hass, path)
+        self.__class__ = await async_load(self.hass, path)

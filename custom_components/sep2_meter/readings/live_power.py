@@ -8,8 +8,8 @@ from homeassistant.core import CALLBACK_TYPE, callback
 
 from .. import sep2
 from ..const import LOGGER
-from ..coordinator import ReadingCoordinator
-from ..link import MeterLink
+from .coordinator import ReadingCoordinator
+from ..connection.supervisor import Supervisor
 
 CONF_FAST_POWER = "fast_power"
 
@@ -24,8 +24,8 @@ _LONGEST_REST = 3600
 class LivePower:
     """The sensor's readings, and extra ones between them. The extra ones reach no entity."""
 
-    def __init__(self, link: MeterLink, coordinator: ReadingCoordinator, *, fast: bool) -> None:
-        self._link, self._coordinator, self._fast = link, coordinator, fast
+    def __init__(self, supervisor: Supervisor, coordinator: ReadingCoordinator) -> None:
+        self._supervisor, self._coordinator = supervisor, coordinator
         self._extra: tuple[float, float] | None = None
         self._listeners: list[Callable[[], None]] = []
         self._hurrying: set[object] = set()
@@ -60,17 +60,17 @@ class LivePower:
 
     async def async_run(self) -> None:
         """Fill the seconds between the sensor's readings, until cancelled."""
-        interval, rest = self._coordinator.interval, _REST
-        if not self._fast or self._coordinator.config_entry.pref_disable_polling:
-            return
-        while interval >= 2 * _FAST:
+        entry, rest = self._coordinator.config_entry, _REST
+        while not entry.pref_disable_polling:
             await self._hurried.wait()
             await asyncio.sleep(self._until_next())
-            sample = self._coordinator.data.get(_POWER)
+            sample, interval = self._coordinator.data.get(_POWER), self._coordinator.interval
+            if not entry.options.get(CONF_FAST_POWER, True):
+                continue
             # The sensor's own turn, or a turn that it has missed, is left to it.
             if not sample or self._age(sample.at.timestamp()) > interval - _FAST / 2:
                 continue
-            if self._hurrying and self._link.healthy and not await self._async_read():
+            if self._hurrying and self._supervisor.healthy and not await self._async_read():
                 LOGGER.debug("The meter is strained, so power is read at its interval again")
                 await asyncio.sleep(rest)
                 rest = min(2 * rest, _LONGEST_REST)
@@ -86,12 +86,12 @@ class LivePower:
 
     async def _async_read(self) -> bool:
         """Take an extra reading, and return whether the meter gave it with ease."""
-        channel = self._link.survey.channels.get(_POWER) if self._link.survey else None
+        channel = self._supervisor.survey.channels.get(_POWER) if self._supervisor.survey else None
         if channel is None:
             return False
         began = time.time()
         try:
-            value = (await self._link.meter.read([channel], priority=sep2.Priority.POWER))[_POWER]
+            value = (await self._supervisor.meter.read([channel], priority=sep2.Priority.POWER))[_POWER]
         except sep2.Sep2Error:
             return False
         now = time.time()
