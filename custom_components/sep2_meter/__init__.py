@@ -23,7 +23,6 @@ from .const import (
     DOMAIN,
     max_age,
 )
-from .controller_host import ControllerHost
 from .ids import device_identifier
 from .issues import mqtt_repair
 from .issues.connection import async_monitor_connection
@@ -38,6 +37,7 @@ from .runtime import MeterConfigEntry, Runtime
 from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
 from .storage import EntryStore
+from .subentry_host import ControllerHost
 from .tariff.actions import async_setup_tariff_actions
 from .tariff.billing import BillCoordinator
 from .tariff.coordinator import PriceCoordinator

@@ -47,10 +47,10 @@ from .const import (
 from .flows.address import SCHEMA, FormError, Target, async_entry_at, async_trial, error_key
 from .flows.certificate import CertificateSteps
 from .flows.changes import async_replace_meter, async_use_identity
+from .flows.late import LateControllerFlow
 from .flows.options import MeterOptionsFlow
 from .flows.tariff import TariffFlow
-from .controller_kinds import CONTROLLER_KINDS
-from .flows.late import LateControllerFlow
+from .subentry_kinds import CONTROLLER_KINDS
 from .tariff import SUBENTRY_TARIFF
 from .text import plain
 

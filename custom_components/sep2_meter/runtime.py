@@ -6,10 +6,10 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
 
 from .connection.supervisor import Supervisor
-from .controller_host import ControllerHost
 from .history import HistoryManager
 from .readings import Readings
 from .signals.coordinator import SignalCoordinator
+from .subentry_host import ControllerHost
 from .tariff.billing import BillCoordinator
 from .tariff.coordinator import PriceCoordinator
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import probatio
 from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, SupportsResponse
-from homeassistant.helpers import config_validation as cv
 from homeassistant.exceptions import Unauthorized
+from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.service import verify_domain_control
 from homeassistant.helpers.storage import Store
 
 from ..const import DOMAIN
-from ..controller_kinds import async_load
+from ..subentry_kinds import async_load
 
 _SHED_LOADS = probatio.Schema(
     {probatio.Required("guard"): cv.string, probatio.Optional("add", default=list): cv.entity_ids}

@@ -14,9 +14,9 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.translation import async_get_translations
 
 from ..const import DOMAIN
-from ..controller_kinds import CONTROLLER_KINDS, async_load
 from ..signals.coordinator import SignalCoordinator
 from ..storage import EntryStore
+from ..subentry_kinds import CONTROLLER_KINDS, async_load
 from ..tariff.coordinator import PriceCoordinator
 from .entity import async_register_device
 from .memory import ControlMemory
@@ -111,7 +111,9 @@ class Controllers:
         running, self._running = self._running.values(), {}
         gone = self._entry.disabled_by is not None
         await asyncio.gather(*(each.kind.async_stop() for each in running))
-        await asyncio.gather(*(r.kind.async_release(key) for r in running for key in r.forms if gone))
+        await asyncio.gather(
+            *(r.kind.async_release(key) for r in running for key in r.forms if gone)
+        )
         await self._memory.async_save()
 
     def diagnostics(self) -> dict[str, Any]:

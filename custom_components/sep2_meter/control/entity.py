@@ -20,7 +20,9 @@ class Observable(Protocol):
 
 
 @callback
-def async_register_device(hass: HomeAssistant, entry: ConfigEntry, subentry: ConfigSubentry) -> None:
+def async_register_device(
+    hass: HomeAssistant, entry: ConfigEntry, subentry: ConfigSubentry
+) -> None:
     """Give a controller its device, under the meter's."""
     dr.async_get(hass).async_get_or_create(
         config_entry_id=entry.entry_id,
@@ -28,7 +30,9 @@ def async_register_device(hass: HomeAssistant, entry: ConfigEntry, subentry: Con
         identifiers={(DOMAIN, subentry.subentry_id)},
         name=subentry.title,
         entry_type=dr.DeviceEntryType.SERVICE,
-        via_device_id=dr.async_get_device_id_by_identifier(hass, device_identifier(entry), config_entry_id=entry.entry_id),
+        via_device_id=dr.async_get_device_id_by_identifier(
+            hass, device_identifier(entry), config_entry_id=entry.entry_id
+        ),
     )
 
 

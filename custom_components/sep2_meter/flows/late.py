@@ -4,7 +4,7 @@ from typing import Any
 
 from homeassistant.config_entries import ConfigSubentryFlow, SubentryFlowResult
 
-from ..controller_kinds import CONTROLLER_KINDS, async_load
+from ..subentry_kinds import CONTROLLER_KINDS, async_load
 
 
 class LateControllerFlow(ConfigSubentryFlow):

@@ -8,10 +8,10 @@ from homeassistant.const import UnitOfTime
 from homeassistant.helpers import selector
 
 from ..const import CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL
-from ..controller_kinds import CONTROLLER_KINDS
 from ..history import CONF_HISTORY
 from ..readings.live_power import CONF_FAST_POWER
 from ..signals.options import signal_options
+from ..subentry_kinds import CONTROLLER_KINDS
 
 _SECONDS = selector.NumberSelector(
     selector.NumberSelectorConfig(

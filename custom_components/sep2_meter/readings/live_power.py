@@ -7,9 +7,9 @@ from collections.abc import Callable
 from homeassistant.core import CALLBACK_TYPE, callback
 
 from .. import sep2
+from ..connection.supervisor import Supervisor
 from ..const import LOGGER
 from .coordinator import ReadingCoordinator
-from ..connection.supervisor import Supervisor
 
 CONF_FAST_POWER = "fast_power"
 
@@ -91,7 +91,9 @@ class LivePower:
             return False
         began = time.time()
         try:
-            value = (await self._supervisor.meter.read([channel], priority=sep2.Priority.POWER))[_POWER]
+            value = (await self._supervisor.meter.read([channel], priority=sep2.Priority.POWER))[
+                _POWER
+            ]
         except sep2.Sep2Error:
             return False
         now = time.time()

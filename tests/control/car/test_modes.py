@@ -155,6 +155,7 @@ async def test_the_meters_own_signals_are_followed(garage, clock, signal, amps, 
         utility.program("DERProgram", assigned=True).der_control(event, 100, der_modes(**signal))
     else:
         utility.program("DemandResponseProgram").load_control(event, 100)
+    await garage.hass.config_entries.async_reload(garage.entry.entry_id)
     car, page = await garage.charging(mode="now", home=500)
     await clock.run_until(event + 90)
     assert (car.power, page.status) == (amps * AMP, status)

@@ -9,9 +9,9 @@ from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .controller_kinds import CONTROLLER_KINDS, async_load
 from .entry_changes import async_on_entry_change
 from .signals.coordinator import SignalCoordinator
+from .subentry_kinds import CONTROLLER_KINDS, async_load
 from .tariff.coordinator import PriceCoordinator
 
 if TYPE_CHECKING:
