@@ -17,7 +17,13 @@ from tests.helpers import repairs, state
 
 from .household import KEYS, present
 
-LATE = {"history.recorder", "history.dashboard", "blueprints.installer"}
+LATE = {
+    "history.recorder",
+    "history.dashboard",
+    "blueprints.installer",
+    "flows.energy_battery",
+    "flows.energy_dashboard",
+}
 PRIVATE = (
     "homeassistant.components.automation",
     "homeassistant.components.blueprint",

@@ -2,36 +2,42 @@
 
 import math
 from collections.abc import Set
+from typing import TYPE_CHECKING
 
-from ..sep2.signals import Control, State
 from .sources import UtilitySignals
 
-_FOLLOWED = frozenset(
-    (
-        Control.CONNECT,
-        Control.ENERGIZE,
-        Control.IMPORT_LIMIT,
-        Control.LOAD_LIMIT,
-        Control.ABSORPTION_LIMIT,
-        Control.ABSORPTION_LIMIT_PERCENT,
-    )
-)
+# A meter that sends no signals needn't load their code, so controls go by their names here.
+if TYPE_CHECKING:
+    from ..sep2.signals import State
+
+_PERMITS = ("der_connect", "der_energize")
+_FOR_LOADS = {
+    "demand_response",
+    *_PERMITS,
+    *("import_limit", "load_limit", "absorption_limit", "absorption_limit_percent"),
+}
+_FOR_SOURCES = {"export_limit", "generation_limit", "injection_limit", "injection_limit_percent"}
 
 
 def utility_signals(state: State, offered: Set[str]) -> UtilitySignals:
     """`offered` are the signals that the server has been seen to send."""
-    asked = {control: setting.value for control, setting in state.controls.items() if setting}
+    asked = {str(control): setting.value for control, setting in state.controls.items() if setting}
+    known = {*state.controls, *(["demand_response"] if state.demand_response else [])}
+    lost = set(offered) - known
     event = state.demand_response.current if state.demand_response else None
+
+    def lowest(*names: str) -> float:
+        return min(asked.get(name, math.inf) for name in names)
+
     return UtilitySignals(
-        demand_response=bool(
-            event and not event.opted_out and not event.terms.get("increase_load")
-        ),
-        forbidden=not (asked.get(Control.CONNECT, True) and asked.get(Control.ENERGIZE, True)),
-        import_limit=asked.get(Control.IMPORT_LIMIT, math.inf),
-        load_limit=min(
-            asked.get(Control.LOAD_LIMIT, math.inf), asked.get(Control.ABSORPTION_LIMIT, math.inf)
-        ),
-        load_share=asked.get(Control.ABSORPTION_LIMIT_PERCENT, 100) / 100,
-        lost=("demand_response" in offered and state.demand_response is None)
-        or any(each in offered and each not in state.controls for each in _FOLLOWED),
+        demand_response=bool(event and not (event.opted_out or event.terms.get("increase_load"))),
+        forbidden=not all(asked.get(name, True) for name in _PERMITS),
+        import_limit=lowest("import_limit"),
+        load_limit=lowest("load_limit", "absorption_limit"),
+        load_share=asked.get("absorption_limit_percent", 100) / 100,
+        lost=bool(lost & (_FOR_LOADS | _FOR_SOURCES)),
+        export_limit=lowest("export_limit"),
+        generation_limit=lowest("generation_limit", "injection_limit"),
+        generation_share=asked.get("injection_limit_percent", 100) / 100,
+        lost_for_loads=bool(lost & _FOR_LOADS),
     )

@@ -39,6 +39,11 @@ class UtilitySignals:
     """The load limit as a share of a device's maximum."""
     lost: bool = False
     """A signal that the utility sends can't be read now."""
+    export_limit: float = math.inf
+    generation_limit: float = math.inf
+    generation_share: float = 1.0
+    lost_for_loads: bool = False
+    """One of those that are lost bears on a device that only draws power."""
 
     def __and__(self, other: UtilitySignals) -> UtilitySignals:
         """The stricter of each."""
@@ -49,6 +54,10 @@ class UtilitySignals:
             min(self.load_limit, other.load_limit),
             min(self.load_share, other.load_share),
             self.lost or other.lost,
+            min(self.export_limit, other.export_limit),
+            min(self.generation_limit, other.generation_limit),
+            min(self.generation_share, other.generation_share),
+            self.lost_for_loads or other.lost_for_loads,
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,8 @@ from homeassistant.util.unit_conversion import PowerConverter
 
 from .sources import UtilitySignals
 
-SIGNAL_FIELDS = ("demand_response", "utility_import_limit", "utility_load_limit", "utility_permits")
+_FOR_LOADS = ("demand_response", "utility_import_limit", "utility_load_limit", "utility_permits")
+SIGNAL_FIELDS = (*_FOR_LOADS, "utility_export_limit", "utility_generation_limit")
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,27 +106,41 @@ def read_yes(
 
 def read_signals(hass: HomeAssistant, config: Mapping[str, Any]) -> UtilitySignals:
     """The signals in the entities that a form names. An unknown one asks nothing."""
-    event, imports, load, permits = (config.get(field) for field in SIGNAL_FIELDS)
-    import_limit, load_limit = read_watts(hass, imports), read_watts(hass, load)
-    state = reachable(hass, load)
-    in_per_cent = state and state.attributes.get(ATTR_UNIT_OF_MEASUREMENT) == PERCENTAGE
-    share = read_number(hass, load, scale=0.01) if in_per_cent else None
-    numbers = {imports: import_limit, load: load_limit or share}
-    states = {
-        each: hass.states.get(each) for each in as_list([event, imports, load, *as_list(permits)])
-    }
-    asked = states.get(event or "")
+    numbers: set[str] = set()
+
+    def limit(field: str, *, per_cent: bool = False) -> tuple[float, float]:
+        """In watts, and as a share."""
+        state = reachable(hass, entity_id := config.get(field))
+        unit = state.attributes.get(ATTR_UNIT_OF_MEASUREMENT) if state else None
+        watts = read_watts(hass, entity_id)
+        share = (
+            read_number(hass, entity_id, scale=0.01) if per_cent and unit == PERCENTAGE else None
+        )
+        if state and (watts or share):
+            numbers.add(state.entity_id)
+        return watts.value if watts else math.inf, share.value if share else 1.0
+
+    def lost(fields: Iterable[str]) -> bool:
+        named = {each for field in fields for each in as_list(config.get(field))}
+        states = (hass.states.get(each) for each in named - numbers)
+        return any(s is None or s.state not in (STATE_ON, STATE_OFF, STATE_UNKNOWN) for s in states)
+
+    event = reachable(hass, config.get("demand_response"))
+    imports, exports = limit("utility_import_limit"), limit("utility_export_limit")
+    load = limit("utility_load_limit", per_cent=True)
+    generation = limit("utility_generation_limit", per_cent=True)
+    permits = as_list(config.get("utility_permits"))
     return UtilitySignals(
         demand_response=bool(
-            asked and asked.state == STATE_ON and not asked.attributes.get("increase_load")
+            event and event.state == STATE_ON and not event.attributes.get("increase_load")
         ),
-        forbidden=any(hass.states.is_state(each, STATE_OFF) for each in as_list(permits)),
-        import_limit=import_limit.value if import_limit else math.inf,
-        load_limit=load_limit.value if load_limit else math.inf,
-        load_share=share.value if share else 1.0,
-        lost=any(
-            not numbers.get(each)
-            and (state is None or state.state not in (STATE_ON, STATE_OFF, STATE_UNKNOWN))
-            for each, state in states.items()
-        ),
+        forbidden=any(hass.states.is_state(each, STATE_OFF) for each in permits),
+        import_limit=imports[0],
+        load_limit=load[0],
+        load_share=load[1],
+        lost=lost(SIGNAL_FIELDS),
+        export_limit=exports[0],
+        generation_limit=generation[0],
+        generation_share=generation[1],
+        lost_for_loads=lost(_FOR_LOADS),
     )

@@ -16,8 +16,15 @@ from ..control.car.controls import CurrentControl
 from ..control.car.known import CLOUD, GENERAL, KNOWN_CHARGERS, WEARS_FLASH
 from ..control.car.model import ChargerSettings
 from ..control.states import as_list
-from .ev_charger_form import DEFAULTS, FIELDS, async_fault, charger_schema, flattened
-from .known_devices import async_is_cloud, entities_of, fill_in, find_entities, matches
+from .ev_charger_form import FORM, async_fault
+from .known_devices import (
+    async_dashboard_battery,
+    async_is_cloud,
+    entities_of,
+    fill_in,
+    find_entities,
+    matches,
+)
 
 _CONTROLS = ("charger_current", "charger_switch", "start_button", "stop_button")
 _SPLIT_PHASE = (None, "US", "CA", "MX", "PR")
@@ -37,6 +44,8 @@ class EvChargerFlow(ConfigSubentryFlow):
         self._values = {CONF_NAME: "Car charger"}
         if self.hass.config.country not in _SPLIT_PHASE:
             self._values["voltage"] = 230
+        if power := (await async_dashboard_battery(self.hass)).get("stat_rate"):
+            self._values["battery_power"] = power
         device = dr.async_get(self.hass).async_get(answer.get(CONF_DEVICE, ""))
         if isinstance(device, dr.DeviceEntry):
             self._values |= self._from_device(device)
@@ -61,17 +70,18 @@ class EvChargerFlow(ConfigSubentryFlow):
         return self.async_show_form(step_id="wear") if answer is None else self._save()
 
     def _form(self, step: str, fault: str | None = None) -> SubentryFlowResult:
-        schema, errors = charger_schema(self._values), {"base": fault} if fault else None
+        schema, errors = FORM.schema(self._values), {"base": fault} if fault else None
         return self.async_show_form(step_id=step, data_schema=schema, errors=errors)
 
     async def _async_take(self, step: str, answer: dict[str, Any]) -> SubentryFlowResult:
         name = self._values[CONF_NAME]
-        self._values = values = DEFAULTS | flattened(answer, self._values)
+        self._values = values = FORM.values(answer, self._values)
         values[CONF_NAME] = values.get(CONF_NAME, "").strip() or name
         if fault := await async_fault(self.hass, values) or self._shared_control():
             return self._form(step, fault)
         if not self._known:
             await self._async_pace()
+            self._locate_car()
         return await self.async_step_wear() if self._wears_flash() else self._save()
 
     def _save(self) -> SubentryFlowResult:
@@ -101,7 +111,7 @@ class EvChargerFlow(ConfigSubentryFlow):
         if shown := CurrentControl(self.hass, values, settings).read():
             amps = min(round(shown.value / settings.amp), 80)
             values["max_current"] = max(amps, settings.max_current)
-        return {key: value for key, value in values.items() if key in FIELDS}
+        return {key: value for key, value in values.items() if key in FORM.fields}
 
     def _controls(self) -> list[er.RegistryEntry]:
         registry = er.async_get(self.hass)
@@ -115,8 +125,16 @@ class EvChargerFlow(ConfigSubentryFlow):
             cloud = CLOUD if await async_is_cloud(self.hass, domain) else {}
             pace = known.values if known else cloud
             for key in ("command_interval", "response_time", "daily_commands"):
-                if key in pace and self._values[key] == DEFAULTS[key]:
+                if key in pace and self._values[key] == FORM.defaults[key]:
                     self._values[key] = pace[key]
+
+    def _locate_car(self) -> None:
+        """A car's own controls follow it to any charger, so they need to know where it is."""
+        for entity in self._controls():
+            if (known := KNOWN_CHARGERS.get(entity.platform)) and entity.device_id:
+                found = find_entities(entities_of(self.hass, entity.device_id), known.entities)
+                if "at_home" in found:
+                    self._values.setdefault("at_home", found["at_home"])
 
     def _shared_control(self) -> str | None:
         """Two controllers on one device would take each other's commands for the owner's."""

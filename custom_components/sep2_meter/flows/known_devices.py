@@ -8,7 +8,10 @@ from typing import Any
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers.importlib import async_import_module
 from homeassistant.loader import IntegrationNotFound, async_get_integration
+
+from ..private_api import InterfaceError, private_calls
 
 
 def entities_of(hass: HomeAssistant, device_id: str) -> list[er.RegistryEntry]:
@@ -60,3 +63,16 @@ async def async_is_cloud(hass: HomeAssistant, domain: str) -> bool:
     except IntegrationNotFound:
         return False
     return (integration.iot_class or "").startswith("cloud")
+
+
+async def async_dashboard_battery(hass: HomeAssistant) -> Mapping[str, Any]:
+    """The Energy dashboard's battery, if it has just one. It only offers defaults."""
+    if "energy" not in hass.config.components:
+        return {}
+    try:
+        with private_calls():
+            dashboard = await async_import_module(hass, f"{__package__}.energy_battery")
+            batteries: list[Mapping[str, Any]] = await dashboard.async_batteries(hass)
+    except InterfaceError:
+        return {}
+    return batteries[0] if len(batteries) == 1 else {}

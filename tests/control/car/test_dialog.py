@@ -7,7 +7,7 @@ from homeassistant.exceptions import Unauthorized
 
 from custom_components import sep2_meter
 from custom_components.sep2_meter.control.car.model import ChargeStatus
-from custom_components.sep2_meter.flows.ev_charger_form import FIELDS
+from custom_components.sep2_meter.flows.ev_charger_form import FORM
 from simulator.cars.owner import filled_in
 
 
@@ -72,5 +72,8 @@ async def test_only_an_admin_may_run_the_blueprints_action(garage, hass, hass_re
 def test_every_field_and_status_has_a_text():
     texts = json.loads((Path(sep2_meter.__file__).parent / "translations/en.json").read_text())
     form = texts["config_subentries"]["ev_charger"]["step"]["settings"]
-    assert set(form["data"]).union(*(each["data"] for each in form["sections"].values())) == FIELDS
+    assert (
+        set(form["data"]).union(*(each["data"] for each in form["sections"].values()))
+        == FORM.fields
+    )
     assert texts["entity"]["sensor"]["charge_status"]["state"].keys() == set(ChargeStatus)

@@ -131,7 +131,7 @@ class CarCharger:
         missing = None
         if grid is None or (config.get("battery_power") and battery is None):
             missing = ChargeStatus.NO_READING
-        lost = signals.lost or (config.get("price") and price is None)
+        lost = signals.lost_for_loads or (config.get("price") and price is None)
         if (lost and settings.signal_lost != "ignore") or (warming_up and self._still_loading()):
             missing = ChargeStatus.SIGNAL_LOST
         share = signals.load_share * max(view.levels, default=0) if signals.load_share < 1 else None
