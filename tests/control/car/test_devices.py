@@ -105,3 +105,11 @@ async def test_cloud_entities_that_are_picked_by_hand_get_their_pace(garage, has
     }
     page = await add_charger(hass, garage.entry, None, **picked)
     assert garage.entry.subentries[page.subentry_id].data["command_interval"] == 90
+
+
+async def test_a_cars_controls_that_are_picked_by_hand_bring_its_whereabouts(garage, hass):
+    await garage.car("tesla_fleet")
+    picked = {"charger_current": "number.car_charge_state_charge_current_request"}
+    page = await add_charger(hass, garage.entry, None, **picked)
+    data = garage.entry.subentries[page.subentry_id].data
+    assert (data["at_home"], data["daily_commands"]) == ("device_tracker.car_location", 150)

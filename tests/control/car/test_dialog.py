@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pytest
+from homeassistant.components.energy.data import async_get_manager
 from homeassistant.core import Context
 from homeassistant.exceptions import Unauthorized
 
@@ -77,3 +78,12 @@ def test_every_field_and_status_has_a_text():
         == FORM.fields
     )
     assert texts["entity"]["sensor"]["charge_status"]["state"].keys() == set(ChargeStatus)
+
+
+async def test_the_energy_dashboards_battery_is_offered(garage, hass):
+    hass.config.components.add("energy")
+    battery = {"type": "battery", "stat_energy_from": "sensor.a", "stat_energy_to": "sensor.b"}
+    manager = await async_get_manager(hass)
+    await manager.async_update({"energy_sources": [battery | {"stat_rate": "sensor.battery"}]})
+    page = await garage.control(await garage.car())
+    assert garage.entry.subentries[page.subentry_id].data["battery_power"] == "sensor.battery"

@@ -1,11 +1,15 @@
 """Reloads, restarts, a meter that is away, and what the meter has to bear."""
 
+import time
+
 import pytest
 from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers import entity_registry as er
 from homeassistant.setup import async_setup_component
 from pytest_homeassistant_custom_component.common import async_capture_events
 
+from custom_components.sep2_meter.diagnostics import async_get_config_entry_diagnostics
 from simulator.cars.owner import filled_in
 from simulator.controlled import ev_automation
 from tests.helpers import entity_id
@@ -133,3 +137,72 @@ async def test_saving_options_does_not_stop_the_blueprints_car_either(garage, cl
     await clock.run(60)
     assert (car.power, stops(car)) == (16 * AMP, [])
     await garage.call("automation.ev_charging", "turn_off")
+
+
+async def test_adding_and_editing_leave_the_meter_alone(garage, clock, hass):
+    changes = async_capture_events(hass, EVENT_STATE_CHANGED)
+    _, page = await garage.charging()
+    subentry = garage.entry.subentries[page.subentry_id]
+    hass.config_entries.async_update_subentry(garage.entry, subentry, title="Garage")
+    await clock.run(10)
+    power = entity_id(hass, garage.entry, "power")
+    states = [each.data["new_state"] for each in changes if each.data["entity_id"] == power]
+    assert "unavailable" not in {each.state for each in states}
+    assert (page.state("charge_status").name, page.status) == (
+        "Garage Charge status",
+        "charging_solar",
+    )
+
+
+async def test_a_renamed_entity_is_followed_into_actions_too(garage, clock, hass):
+    car, _ = await garage.charging("emporia_vue")
+    er.async_get(hass).async_update_entity("switch.car_charger", new_entity_id="switch.garage")
+    garage.home.power = -6000
+    await clock.run(100)
+    assert car.power == 25 * AMP
+    (report,) = (await async_get_config_entry_diagnostics(hass, garage.entry))[
+        "controllers"
+    ].values()
+    assert report["settings"]["charger_switch"] == "switch.garage"
+    assert report["settings"]["current_action"] == "…"
+    assert report["record"]["watts"] == 25 * AMP
+
+
+async def test_a_stored_record_carries_on(garage, clock, hass, hass_storage):
+    """Never edit this record: a new format gets one of its own."""
+    now = time.time()
+    record = {
+        "mode": "cheap",
+        "ready_by": "12:30:00",
+        "wanted_energy": 10,
+        "wanted_charge": 80,
+        "plugged_in": True,
+        "override": None,
+        "session": {
+            "began": now - 5000,
+            "energy": 9.8,
+            "solar": 4.9,
+            "cost": 1.25,
+            "deadline": now + 1700,
+            "charge": None,
+            "energy_at_charge": 0.0,
+            "over": False,
+        },
+        "watts": 3840.0,
+        "switch": 0.0,
+        "starts": [now - 4000],
+        "commands_today": ["2027-06-07", 12],
+        "lags": [[4.0, 5.0]],
+        "gain": 1.0,
+        "fastest": None,
+    }
+    car = await garage.car()
+    page = await garage.control(car, "off")
+    await hass.config_entries.async_unload(garage.entry.entry_id)
+    key = f"sep2_meter.{garage.entry.entry_id}.control"
+    hass_storage[key] = {"version": 1, "key": key, "data": {page.subentry_id: record}}
+    await hass.config_entries.async_setup(garage.entry.entry_id)
+    await clock.run(300)
+    assert page.status == "target_reached"
+    assert 0.2 <= car.energy < 0.3
+    assert float(page.state("session_solar_share").state) == 49

@@ -161,3 +161,19 @@ async def test_the_meters_own_signals_are_followed(garage, clock, signal, amps, 
     assert (car.power, page.status) == (amps * AMP, status)
     await clock.run(90)
     assert car.power == 32 * AMP
+
+
+@pytest.mark.parametrize(
+    ("volts", "amps", "ramp"), [(208, 32, None), (240, 16, None), (240, 16, 1)]
+)
+async def test_cheap_counts_what_an_unmeasured_car_really_takes(
+    garage, clock, hass, volts, amps, ramp
+):
+    await add_tariff(hass, garage.entry)
+    car = await garage.car()
+    car.volts, car.car_amps, car.ramp = volts, amps, ramp
+    page = await garage.control(car, charger_power=None)
+    await page.set(wanted_energy=1)
+    await clock.run(1100)
+    assert page.status == "target_reached"
+    assert car.energy == pytest.approx(1, abs=0.04)

@@ -73,8 +73,8 @@ async def async_run_charging(hass: HomeAssistant, automation: str, inputs: dict[
         if hass.is_stopping or not hass.states.is_state(automation, STATE_ON):
             over.set()
 
-    charger.async_listen(report)
     stops = (
+        charger.async_listen(report),
         async_track_state_change_event(hass, automation, check),
         hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, check),
         hass.async_add_shutdown_job(HassJob(group.async_shut_down)),

@@ -7,7 +7,9 @@ from typing import Any
 
 from homeassistant.const import STATE_ON
 from homeassistant.core import CALLBACK_TYPE, CoreState, HomeAssistant, callback
+from homeassistant.helpers.dispatcher import async_dispatcher_connect, async_dispatcher_send
 
+from ...const import DOMAIN
 from ..sources import Sources, UtilitySignals
 from ..states import (
     SIGNAL_FIELDS,
@@ -72,7 +74,7 @@ class CarCharger:
         self._counted_at: float | None = None
         self._headroom = math.inf
         self._battery_reports = (0.0, 0.0)
-        self._listeners: list[Callable[[], None]] = []
+        self._decided = f"{DOMAIN}_charger_{id(self)}"
 
     @property
     def entity_ids(self) -> list[str]:
@@ -82,9 +84,8 @@ class CarCharger:
 
     @callback
     def async_listen(self, listener: Callable[[], None]) -> CALLBACK_TYPE:
-        """Call back after each decision."""
-        self._listeners.append(listener)
-        return lambda: self._listeners.remove(listener)
+        """Call a `@callback` after each decision."""
+        return async_dispatcher_connect(self._hass, self._decided, listener)
 
     @callback
     def async_set_goal(self, **changes: Any) -> None:
@@ -167,8 +168,7 @@ class CarCharger:
         )
         active = decision.run and claim.steerable and not device.draw.idle
         self.hurried = active and (follows or share.limited)
-        for listener in self._listeners:
-            listener()
+        async_dispatcher_send(self._hass, self._decided)
 
     def _still_loading(self) -> bool:
         """Whether a pause entity or the prices may be yet to come."""
@@ -244,7 +244,7 @@ class CarCharger:
             now,
             self.goal,
             charge.value if charge else None,
-            min(most, self.fastest),
+            min(most, self.fastest, math.inf if draw.idle else draw.ceiling),
             running=self.device.running,
             idle=draw.idle,
             daily=not self.config.get("plugged_in") and not self.config.get("at_home"),

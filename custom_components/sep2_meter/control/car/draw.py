@@ -16,6 +16,8 @@ from .model import SLOWEST_POLL, Span
 IDLE = 200.0
 _TOLERANCE = 0.25
 _CLEAR_STEP = 450.0
+# A start of this size tells the real watts of an ampere, despite the home's noise.
+_GAUGE = 3500.0
 _NOISE = 50.0
 _QUICK_READINGS = 2.0
 _LEAD = 0.7
@@ -26,7 +28,7 @@ _START_FACTOR = 3
 
 
 @dataclass(frozen=True, slots=True)
-class Offer:
+class PendingOffer:
     """A power that was offered, and that the meter has yet to show."""
 
     at: float
@@ -65,7 +67,7 @@ class Draw:
     settle: float
     followed: float = 0.0
     """The offer that the car is known to have."""
-    pending: tuple[Offer, ...] = ()
+    pending: tuple[PendingOffer, ...] = ()
     past: tuple[tuple[float, float], ...] = ()
     """Earlier offers: until when each may have held, and its watts."""
     maybe: tuple[float, float] = (-math.inf, 0.0)
@@ -124,7 +126,7 @@ class Draw:
         """Note a new offer. The wait for one that is under way begins with `delivered`."""
         if watts == self.offered:
             return self
-        offer = Offer(now, watts, math.inf, self.grid[0] if self.grid else None)
+        offer = PendingOffer(now, watts, math.inf, self.grid[0] if self.grid else None)
         draw = replace(self, pending=(*self.pending, offer))
         if not self.offered:
             draw = replace(draw, ceiling=math.inf, sensor=replace(self.sensor, awaited=now))
@@ -179,7 +181,10 @@ class Draw:
             lag = Span(max(since - offer.at, 0.0), at - offer.at)
             if lag.high >= self._soonest:
                 draw = draw._learn(lag, step)._witness(index, at, step)
-                return replace(draw, jumps=(self.jumps[1], jump - step))
+                sensor = draw.sensor
+                if not self.followed and step >= _GAUGE:
+                    sensor = replace(sensor, gain=min((jump - drift) / step, 1.0))
+                return replace(draw, jumps=(self.jumps[1], jump - step), sensor=sensor)
             marked = (*pending[:index], replace(offer, early=lag), *pending[index + 1 :])
             return replace(draw, pending=marked)
         if abs(jump) >= _CLEAR_STEP and not drift:
@@ -197,8 +202,8 @@ class Draw:
             if watched and draw.grid and _fits(draw.grid[0] - (offer.grid or 0), step):
                 draw = draw._witness(0, now, step)
                 continue
-            if watched and not draw.followed and offer.stirred < step * _TOLERANCE:
-                draw = replace(draw, ceiling=0.0)
+            if watched and not draw.followed:
+                draw = replace(draw, ceiling=min(draw.ceiling, draw._taken_of(offer)))
             draw = draw._follow(0, now)
         return draw
 
@@ -240,11 +245,20 @@ class Draw:
     def _soonest(self) -> float:
         return 0.75 * min((each.low for each in self.lags), default=0.0)
 
-    def _expected(self, offer: Offer) -> float:
+    def _expected(self, offer: PendingOffer) -> float:
         """When a car that has shown its lag will have followed. A slow delivery adds to that."""
         if len(self.lags) < 3 or not self.followed:
             return offer.due
         return offer.due - max(self.settle - max(each.high for each in self.lags) - 1, 0.0)
+
+    def _taken_of(self, start: PendingOffer) -> float:
+        """What the meter shows a car to take of a start that it didn't follow in full."""
+        if start.stirred < start.watts * _TOLERANCE:
+            return 0.0
+        rise = self.grid[0] - start.grid if self.grid and start.grid is not None else 0.0
+        # Anything else that came or went meanwhile would have moved the meter further.
+        clean = start.stirred < 1.1 * rise < start.watts
+        return rise if clean else math.inf
 
     def _learn(self, lag: Span, step: float) -> Draw:
         if abs(step) < _CLEAR_STEP or lag.low > self.settle:
@@ -262,7 +276,9 @@ class Draw:
         watts = self.pending[index].watts
         return replace(self, followed=watts, pending=self.pending[index + 1 :], past=past)
 
-    def _past(self, now: float, skipped: tuple[Offer, ...]) -> tuple[tuple[float, float], ...]:
+    def _past(
+        self, now: float, skipped: tuple[PendingOffer, ...]
+    ) -> tuple[tuple[float, float], ...]:
         kept = (each for each in self.past if each[0] > now - 2 * SLOWEST_POLL)
         return (*kept, (now, self.followed), *((now, each.watts) for each in skipped))
 

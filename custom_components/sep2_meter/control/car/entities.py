@@ -33,7 +33,7 @@ from homeassistant.util import dt as dt_util
 from ..entity import ControllerEntity
 from .charger import CarCharger
 from .model import ChargeMode, ChargeStatus
-from .session import Session
+from .session import ChargeSession
 
 PLATFORMS = (Platform.CALENDAR, Platform.NUMBER, Platform.SELECT, Platform.SENSOR, Platform.TIME)
 
@@ -42,7 +42,7 @@ PLATFORMS = (Platform.CALENDAR, Platform.NUMBER, Platform.SELECT, Platform.SENSO
 class SessionDescription(SensorEntityDescription):
     """A figure of the session."""
 
-    value: Callable[[Session], float | None]
+    value: Callable[[ChargeSession], float | None]
 
 
 @dataclass(frozen=True, kw_only=True)

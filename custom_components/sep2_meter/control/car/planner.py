@@ -9,7 +9,7 @@ from homeassistant.util import dt as dt_util
 from ...tariff.prices import PriceSource, Side, slot_at
 from .model import ChargeMode, ChargerSettings, Goal
 from .plan import ChargePlan, Stretch, last_dusk, make_plan, next_ready_by
-from .session import Session
+from .session import ChargeSession
 from .wish import Outlook
 
 _REPLAN_EVERY = 60
@@ -24,7 +24,7 @@ class ChargePlanner:
     def __init__(self, prices: Callable[[], PriceSource | None], settings: ChargerSettings) -> None:
         self._prices, self._capacity = prices, settings.battery_capacity
         self._reserve = 2 * _REPLAN_EVERY + 3 * settings.command_interval + settings.settle
-        self.session: Session | None = None
+        self.session: ChargeSession | None = None
         self.plan = ChargePlan()
         self._known: PriceSource | None = None
         self._planned: tuple[float, Goal, float | None] | None = None
@@ -37,7 +37,7 @@ class ChargePlanner:
 
     def begin(self, now: float) -> None:
         """Start a new session."""
-        self.session, self._planned = Session(now), None
+        self.session, self._planned = ChargeSession(now), None
 
     def forget_deadline(self) -> None:
         """Aim for the next Ready by, whatever became of the last."""
@@ -67,7 +67,7 @@ class ChargePlanner:
     ) -> Outlook:
         """Plan at `power`. With `daily`, each Ready by ends a session, since no unplugging will."""
         zone = dt_util.get_default_time_zone()
-        session = self.session or Session(now)
+        session = self.session or ChargeSession(now)
         met = not session.needs(goal, self._capacity)
         drained = charge is not None and (session.charge or 0) - charge > 0 and met
         if not (drained and (charge or 0) >= goal.charge - _DRAIN):
@@ -79,7 +79,7 @@ class ChargePlanner:
             now >= deadline and (not needed or idle or goal.mode is not ChargeMode.CHEAP)
         ):
             if daily and deadline is not None:
-                session = Session(now).with_charge(charge)
+                session = ChargeSession(now).with_charge(charge)
                 needed = session.needs(goal, self._capacity)
             deadline, self._planned = next_ready_by(goal, now, zone), None
         self.session = replace(session, deadline=deadline)

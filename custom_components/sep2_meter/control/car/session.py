@@ -9,7 +9,7 @@ _EFFICIENCY = 0.9
 
 
 @dataclass(frozen=True, slots=True)
-class Session:
+class ChargeSession:
     """Energy is in kWh."""
 
     began: float
@@ -31,7 +31,7 @@ class Session:
 
     def add(
         self, seconds: float, watts: float, sun: float, price: float | None, credit: float | None
-    ) -> Session:
+    ) -> ChargeSession:
         """Count some charging. Surplus costs the export credit that it would have earned."""
         energy = watts * seconds / 3.6e6
         solar = min(max(sun, 0.0), watts) * seconds / 3.6e6
@@ -40,7 +40,7 @@ class Session:
             cost = self.cost + (energy - solar) * (price or 0.0) + solar * (credit or 0.0)
         return replace(self, energy=self.energy + energy, solar=self.solar + solar, cost=cost)
 
-    def with_charge(self, charge: float | None) -> Session:
+    def with_charge(self, charge: float | None) -> ChargeSession:
         """Take in the car's state of charge. A sleeping car's last one stands."""
         if charge is None or charge == self.charge or not 0 <= charge <= 100:
             return self

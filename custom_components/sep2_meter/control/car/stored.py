@@ -10,10 +10,8 @@ from .charger import CarCharger
 from .decide import Timers
 from .device import Knob
 from .model import ChargeMode, Span
-from .session import Session
+from .session import ChargeSession
 from .wish import Override
-
-_SESSION = ("began", "energy", "solar", "cost", "deadline", "charge", "energy_at_charge", "over")
 
 
 def dump(charger: CarCharger) -> dict[str, Any]:
@@ -31,7 +29,17 @@ def dump(charger: CarCharger) -> dict[str, Any]:
         "wanted_charge": goal.charge,
         "plugged_in": charger.plugged_in,
         "override": hand and {"at": hand.at, "running": hand.running, "watts": hand.level},
-        "session": session and {key: getattr(session, key) for key in _SESSION},
+        "session": session
+        and {
+            "began": session.began,
+            "energy": session.energy,
+            "solar": session.solar,
+            "cost": session.cost,
+            "deadline": session.deadline,
+            "charge": session.charge,
+            "energy_at_charge": session.energy_at_charge,
+            "over": session.over,
+        },
         "watts": device.beliefs[Knob.CURRENT].value,
         "switch": device.beliefs[Knob.SWITCH].value,
         "starts": list(charger.timers.starts),
@@ -56,7 +64,16 @@ def restore(charger: CarCharger, record: dict[str, Any]) -> None:
     if hand := record["override"]:
         charger.override = Override(hand["at"], hand["running"], hand["watts"])
     if session := record["session"]:
-        charger.planner.session = Session(*(session[key] for key in _SESSION))
+        charger.planner.session = ChargeSession(
+            began=session["began"],
+            energy=session["energy"],
+            solar=session["solar"],
+            cost=session["cost"],
+            deadline=session["deadline"],
+            charge=session["charge"],
+            energy_at_charge=session["energy_at_charge"],
+            over=session["over"],
+        )
     device.beliefs = {Knob.CURRENT: Belief(record["watts"]), Knob.SWITCH: Belief(record["switch"])}
     charger.timers = Timers(starts=tuple(record["starts"]))
     device.commands_today = tuple(record["commands_today"])

@@ -6,7 +6,7 @@ from functools import partial
 
 from homeassistant.config_entries import ConfigSubentry
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers.entity import Entity
 from homeassistant.util import dt as dt_util
 
@@ -34,11 +34,17 @@ class Cars:
         self.chargers = {
             each.subentry_id: _make_charger(hass, each, sources, memory) for each in subentries
         }
-        group = ChargerGroup(hass, list(self.chargers.values()), sources)
+        self._group = group = ChargerGroup(hass, list(self.chargers.values()), sources)
         self._forget_demand = partial(sources.cars.async_set, hass, 0.0, from_grid=False)
         self.async_start = group.async_start
-        self.async_stop = group.async_stop
+        self._stops = [_async_keep_saved(each, memory) for each in self.chargers.values()]
         self.async_shut_down = group.async_shut_down
+
+    async def async_stop(self) -> None:
+        """Leave the chargers as they are."""
+        await self._group.async_stop()
+        while self._stops:
+            self._stops.pop()()
 
     async def async_release(self, subentry_id: str) -> None:
         """A charger stays as it is, but nobody watches it any more."""
@@ -69,6 +75,11 @@ def _make_charger(
         session = charger.planner.session
         if session and session.deadline and session.deadline > dt_util.utcnow().timestamp():
             charger.planner.forget_deadline()
+    return charger
+
+
+@callback
+def _async_keep_saved(charger: CarCharger, memory: ControlMemory) -> CALLBACK_TYPE:
     essentials: object = None
     session_seen = charger.planner.session
 
@@ -81,5 +92,4 @@ def _make_charger(
             memory.async_changed(important=False)
         essentials, session_seen = now, charger.planner.session
 
-    charger.async_listen(decided)
-    return charger
+    return charger.async_listen(decided)
