@@ -177,3 +177,19 @@ async def test_cheap_counts_what_an_unmeasured_car_really_takes(
     await clock.run(1100)
     assert page.status == "target_reached"
     assert car.energy == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "form", [{}, {"charger_power": None, "battery_power": "sensor.battery"}], ids=str
+)
+async def test_a_start_that_a_battery_hides_from_the_meter_still_counts(garage, clock, hass, form):
+    hass.states.async_set("sensor.battery", 0, {"unit_of_measurement": "W"})
+    car = await garage.car(lag=0, poll=5)
+    page = await garage.control(car, **form)
+    await clock.run(10)
+    car.listeners.append(lambda: setattr(garage.home, "power", 500 - car.amps * AMP * car.enabled))
+    await page.set(charge_mode="now")
+    for _ in range(20):
+        await clock.run(5)
+        assert page.status in ("starting", "charging")
+    assert page.status == "charging"

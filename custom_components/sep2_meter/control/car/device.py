@@ -60,7 +60,7 @@ class ChargerDevice:
         self.switch = SwitchControl(hass, config)
         self.commander = Commander(hass, name)
         self.beliefs = dict.fromkeys(Knob, Belief())
-        self.draw = Draw(settings.settle)
+        self.draw = Draw(settings.settle, masked=bool(config.get("battery_power")))
         self.commands_today: tuple[str, int] = ("", 0)
         self.started_at: float | None = None
         """The time of a start that has yet to be counted."""

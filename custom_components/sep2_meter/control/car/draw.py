@@ -65,6 +65,8 @@ class Draw:
     """All that is known of one car's draw."""
 
     settle: float
+    masked: bool = False
+    """A home battery may hide a step from the meter."""
     followed: float = 0.0
     """The offer that the car is known to have."""
     pending: tuple[PendingOffer, ...] = ()
@@ -182,7 +184,7 @@ class Draw:
             if lag.high >= self._soonest:
                 draw = draw._learn(lag, step)._witness(index, at, step)
                 sensor = draw.sensor
-                if not self.followed and step >= _GAUGE:
+                if not self.followed and step >= _GAUGE and not self.masked:
                     sensor = replace(sensor, gain=min((jump - drift) / step, 1.0))
                 return replace(draw, jumps=(self.jumps[1], jump - step), sensor=sensor)
             marked = (*pending[:index], replace(offer, early=lag), *pending[index + 1 :])
@@ -253,6 +255,8 @@ class Draw:
 
     def _taken_of(self, start: PendingOffer) -> float:
         """What the meter shows a car to take of a start that it didn't follow in full."""
+        if self.masked or (self.sensor.at and self.sensor.awaited is None):
+            return math.inf
         if start.stirred < start.watts * _TOLERANCE:
             return 0.0
         rise = self.grid[0] - start.grid if self.grid and start.grid is not None else 0.0
