@@ -37,7 +37,7 @@ from .runtime import MeterConfigEntry, Runtime
 from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
 from .storage import EntryStore
-from .subentry_host import ControllerHost
+from .subentry_host import ControllerHost, async_release_controllers
 from .tariff.actions import async_setup_tariff_actions
 from .tariff.billing import BillCoordinator
 from .tariff.coordinator import PriceCoordinator
@@ -106,7 +106,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     async_monitor_history(hass, entry, past)
     async_monitor_signals(hass, entry, signals)
     mqtt_repair.async_monitor_bridge(hass, entry, supervisor)
-    polls = (each.async_run() for each in (*readings.coordinators, live))
+    polls = [live.async_run(), *(each.async_run() for each in readings.coordinators)]
     for job in (supervisor.async_run(), *polls, signals.async_run(), bills.async_run()):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
     return True
@@ -162,6 +162,7 @@ async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bo
 
 async def async_remove_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
     """Delete what was stored about a meter. Its certificate and its statistics stay."""
+    await async_release_controllers(hass, entry)
     await deleted_meters.async_remember(hass, entry)
     for each in EntryStore:
         await each.store(hass, entry).async_remove()

@@ -8,7 +8,9 @@ from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.util.hass_dict import HassKey
 
+from .const import DOMAIN
 from .entry_changes import async_on_entry_change
 from .signals.coordinator import SignalCoordinator
 from .subentry_kinds import CONTROLLER_KINDS, async_load
@@ -17,6 +19,15 @@ from .tariff.coordinator import PriceCoordinator
 if TYPE_CHECKING:
     from .control.controllers import Controllers
     from .control.sources import GridSource
+
+# An unload doesn't tell whether the entry is being removed, so its controllers are kept till then.
+_STOPPED: HassKey[dict[str, Controllers]] = HassKey(f"{DOMAIN}_stopped_controllers")
+
+
+async def async_release_controllers(hass: HomeAssistant, entry: ConfigEntry) -> None:
+    """Hand back the devices of an entry that was unloaded for good."""
+    if controllers := hass.data.get(_STOPPED, {}).pop(entry.entry_id, None):
+        await controllers.async_release()
 
 
 class ControllerHost:
@@ -44,6 +55,7 @@ class ControllerHost:
     async def async_start(self, set_up: Callable[..., Awaitable[None]]) -> None:
         """Start the controllers. `set_up` is given the platforms that they need."""
         hass, entry = self._hass, self._entry
+        hass.data.get(_STOPPED, {}).pop(entry.entry_id, None)
 
         async def follow() -> None:
             async with self._lock:
@@ -73,6 +85,9 @@ class ControllerHost:
         async with self._lock:
             if self.controllers:
                 await self.controllers.async_stop()
+                self._hass.data.setdefault(_STOPPED, {})[self._entry.entry_id] = self.controllers
+        if self._entry.disabled_by:
+            await async_release_controllers(self._hass, self._entry)
 
     def diagnostics(self) -> dict[str, Any]:
         """Each controller's settings and record."""

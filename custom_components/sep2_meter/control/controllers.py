@@ -23,7 +23,7 @@ from .memory import ControlMemory
 from .server_signals import utility_signals
 from .sources import CarDemand, GridSource, Sources
 
-type _Forms = dict[str, tuple[str, Mapping[str, Any]]]
+type _Forms = Mapping[str, tuple[str, Mapping[str, Any]]]
 """The title and the data of each subentry, by its id."""
 
 
@@ -107,13 +107,14 @@ class Controllers:
                 await self._async_make(name, subentries, forms)
 
     async def async_stop(self) -> None:
-        """The entry is being unloaded. If it is being disabled, nothing will take over."""
-        running, self._running = self._running.values(), {}
-        gone = self._entry.disabled_by is not None
-        await asyncio.gather(*(each.kind.async_stop() for each in running))
-        await asyncio.gather(
-            *(r.kind.async_release(key) for r in running for key in r.forms if gone)
-        )
+        """The entry is being unloaded, most likely to be loaded again."""
+        await asyncio.gather(*(each.kind.async_stop() for each in self._running.values()))
+        await self._memory.async_save()
+
+    async def async_release(self) -> None:
+        """After `async_stop`: the entry is disabled or removed, so nothing will take over."""
+        running = self._running.values()
+        await asyncio.gather(*(r.kind.async_release(key) for r in running for key in r.forms))
         await self._memory.async_save()
 
     def diagnostics(self) -> dict[str, Any]:

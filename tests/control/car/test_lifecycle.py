@@ -1,14 +1,17 @@
 """Reloads, restarts, a meter that is away, and what the meter has to bear."""
 
 import time
+from unittest.mock import patch
 
 import pytest
+from homeassistant.config_entries import ConfigEntryDisabler
 from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
 from homeassistant.setup import async_setup_component
 from pytest_homeassistant_custom_component.common import async_capture_events
 
+from custom_components.sep2_meter.control.car.subentries import Cars
 from custom_components.sep2_meter.diagnostics import async_get_config_entry_diagnostics
 from simulator.cars.owner import filled_in
 from simulator.controlled import ev_automation
@@ -206,3 +209,15 @@ async def test_a_stored_record_carries_on(garage, clock, hass, hass_storage):
     assert page.status == "target_reached"
     assert 0.2 <= car.energy < 0.3
     assert float(page.state("session_solar_share").state) == 49
+
+
+@pytest.mark.parametrize(("end", "released"), [("reload", 0), ("disable", 1), ("remove", 1)])
+async def test_devices_are_released_only_when_the_meter_goes(garage, hass, end, released):
+    await garage.control(await garage.car())
+    entries, entry_id = hass.config_entries, garage.entry.entry_id
+    with patch.object(Cars, "async_release", autospec=True) as release:
+        if end == "disable":
+            await entries.async_set_disabled_by(entry_id, ConfigEntryDisabler.USER)
+        else:
+            await (entries.async_reload if end == "reload" else entries.async_remove)(entry_id)
+    assert release.await_count == released

@@ -193,3 +193,14 @@ async def test_a_start_that_a_battery_hides_from_the_meter_still_counts(garage, 
         await clock.run(5)
         assert page.status in ("starting", "charging")
     assert page.status == "charging"
+
+
+async def test_without_a_plug_each_ready_by_begins_a_new_session(garage, clock, hass):
+    await add_tariff(hass, garage.entry)
+    heater = await garage.car("relay")
+    page = await garage.control(heater, charger_switch="switch.car_relay", max_current=16)
+    await page.set(ready_by="12:10:00", wanted_energy=0.25)
+    await clock.run_until(today(12, 9))
+    assert (page.status, heater.energy) == ("target_reached", pytest.approx(0.25, abs=0.03))
+    await clock.run_until(today(12, 16))
+    assert (page.status, heater.energy) == ("target_reached", pytest.approx(0.5, abs=0.06))

@@ -1,5 +1,7 @@
 """A car that is away, full, or in its owner's hands."""
 
+import time
+
 import pytest
 
 from .conftest import AMP
@@ -136,3 +138,15 @@ async def test_a_current_set_while_waiting_is_kept_for_the_start(garage, clock):
     garage.home.power = -6000
     await clock.run(100)
     assert car.power == 10 * AMP
+
+
+async def test_without_a_plug_sensor_the_owners_word_lapses(garage, clock):
+    car = await garage.car()
+    page = await garage.control(car, plugged_in=None)
+    await clock.run(10)
+    await garage.call("switch.car_charge", "turn_on")
+    await clock.run(400)
+    assert page.status == "manual"
+    clock.set_wall(time.time() + 12 * 3600)
+    await clock.run(400)
+    assert (car.power, page.status) == (0, "waiting_for_surplus")
