@@ -13,6 +13,7 @@ from ...const import DOMAIN
 from ..sources import Sources, UtilitySignals
 from ..states import (
     SIGNAL_FIELDS,
+    Reported,
     UsualStates,
     as_list,
     read_number,
@@ -73,6 +74,7 @@ class CarCharger:
         self._here_since = -math.inf
         self._counted_at: float | None = None
         self._headroom = math.inf
+        self._sun = 0.0
         self._battery_reports = (0.0, 0.0)
         self._decided = f"{DOMAIN}_charger_{id(self)}"
 
@@ -144,7 +146,7 @@ class CarCharger:
             draw=device.draw.span(grid[1] if grid else now),
             likely=device.draw.span(grid[1] if grid else now, sure=False),
             ceiling=device.draw.ceiling,
-            battery=self._battery(battery.value, battery.at, now) if battery else 0.0,
+            battery=self._battery(battery, grid, now) if battery else 0.0,
             import_limit=min(settings.import_limit or math.inf, signals.import_limit),
             cap=min(signals.load_limit, math.inf if share is None else share),
             missing=missing,
@@ -250,8 +252,11 @@ class CarCharger:
             daily=not self.config.get("plugged_in") and not self.config.get("at_home"),
         )
 
-    def _battery(self, watts: float, at: float, now: float) -> float | None:
+    def _battery(
+        self, power: Reported, grid: tuple[float, float] | None, now: float
+    ) -> float | None:
         """What a home battery takes or gives that is not to count as surplus."""
+        watts, at = power.value, power.at
         if at != self._battery_reports[1]:
             self._battery_reports = (self._battery_reports[1], at)
         discharge = watts if self.settings.battery_positive == "discharging" else -watts
@@ -261,7 +266,9 @@ class CarCharger:
         changed = draw.past[-1][0] if draw.past else -math.inf
         patience = _BATTERY_PATIENCE + (period if period < SLOWEST_POLL else 0)
         behind = draw.pending or at <= changed > now - patience
-        return None if behind else discharge
+        # A change that is newer than the reading is not in it yet.
+        ahead = grid is not None and power.changed_at > grid[1]
+        return None if behind or ahead else discharge
 
     def _count(self, claim: Claim, share: Share, now: float) -> None:
         """Add the time since the last decision to the session."""
@@ -270,8 +277,9 @@ class CarCharger:
         watts = sum(claim.likely) / 2
         if watts < draw.ceiling:
             watts *= draw.sensor.gain
-        sun = sum(share.sun) / 2 if share.sun else 0.0
-        self.planner.count(now, seconds, watts, sun)
+        if share.sun or share.missing:
+            self._sun = sum(share.sun) / 2 if share.sun else 0.0
+        self.planner.count(now, seconds, watts, self._sun)
         # The plan counts on the room that the import limit has left over the last half-hour.
         room = share.room.low - self.settings.amp
         if room < math.inf and self._headroom < math.inf:

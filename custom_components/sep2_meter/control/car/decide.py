@@ -183,6 +183,8 @@ def _consider_start(
     settings: ChargerSettings, view: ChargerView, wish: Wish, share: Share, timers: Timers
 ) -> Decision:
     least, headroom = view.levels[0], _headroom(settings, share)
+    if share.sun is None and wish.want is Want.SURPLUS:
+        return Decision(False, view.level, wish.status, timers)
     sun = share.sun.low if share.sun else 0.0
     wanted = _wanted(view, wish, sun)
     if wish.want is Want.FULL_POWER:
