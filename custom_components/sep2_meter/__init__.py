@@ -21,7 +21,6 @@ from .const import (
     CONF_POWER_INTERVAL,
     DEFAULT_POWER_INTERVAL,
     DOMAIN,
-    max_age,
 )
 from .ids import device_identifier
 from .issues import mqtt_repair
@@ -75,7 +74,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     entry.async_on_unload(known.async_save)
 
     power_interval = entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL)
-    supervisor = Supervisor(hass, entry, keys, known, max_age(power_interval))
+    supervisor = Supervisor(hass, entry, keys, known)
     entry.async_on_unload(supervisor.async_close)
 
     async def on_stop(_: Event) -> None:
@@ -121,8 +120,8 @@ def _async_start_prices(
 
     @callback
     def pass_on() -> None:
-        tariffs, currencies = signals.data.tariffs, signals.board.currencies
-        prices.async_set_server(server_prices(tariffs, signals.offered, currencies))
+        server = server_prices(signals.data.tariffs, signals.offered, signals.currencies)
+        prices.async_set_server(server)
 
     pass_on()
     entry.async_on_unload(signals.async_add_listener(pass_on))

@@ -36,7 +36,9 @@ async def test_saving_options_or_editing_stops_no_car(garage, clock, hass, shape
     await page.set(wanted_energy=12, ready_by="06:15:00")
     car.commands.clear()
     await save_options(hass, garage.entry, power_interval=10)
-    await clock.run(100)
+    await clock.run(30)
+    await hass.config_entries.async_reload(garage.entry.entry_id)
+    await clock.run(70)
     assert car.commands == []
     step = await garage.entry.start_subentry_reconfigure_flow(hass, page.subentry_id)
     answer = filled_in(step["data_schema"], {"max_current": 10})
@@ -127,7 +129,7 @@ async def test_a_controller_has_a_device_and_goes_without_a_trace(garage, clock,
     assert (devices.async_get(ours.id), car.commands) == (None, [])
 
 
-async def test_saving_options_does_not_stop_the_blueprints_car_either(garage, clock, hass):
+async def test_a_reload_does_not_stop_the_blueprints_car_either(garage, clock, hass):
     car, garage.home.power = await garage.car(), -4000
     automation = ev_automation(
         entity_id(hass, garage.entry, "power"),
@@ -136,7 +138,7 @@ async def test_saving_options_does_not_stop_the_blueprints_car_either(garage, cl
     )
     await async_setup_component(hass, "automation", {"automation": automation})
     await clock.run(120)
-    await save_options(hass, garage.entry, power_interval=10)
+    await hass.config_entries.async_reload(garage.entry.entry_id)
     await clock.run(60)
     assert (car.power, stops(car)) == (16 * AMP, [])
     await garage.call("automation.ev_charging", "turn_off")
