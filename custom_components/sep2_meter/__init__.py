@@ -1,5 +1,7 @@
 """The IEEE 2030.5 Smart Meter integration."""
 
+import asyncio
+
 from homeassistant.const import EVENT_HOMEASSISTANT_STOP, Platform
 from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.exceptions import ConfigEntryAuthFailed
@@ -29,10 +31,12 @@ from .issues.readings import async_monitor_readings
 from .issues.signals import async_monitor_signals
 from .readings import Readings, deleted_meters
 from .readings.known_channels import KnownChannels
+from .readings.live_power import LivePower
 from .runtime import MeterConfigEntry, Runtime
 from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
 from .storage import EntryStore
+from .subentry_host import ControllerHost, async_release_controllers
 from .tariff.actions import async_setup_tariff_actions
 from .tariff.billing import BillCoordinator
 from .tariff.coordinator import PriceCoordinator
@@ -88,8 +92,10 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     past = history.HistoryManager(
         hass, entry, supervisor, readings.totals, readings.registers, costs
     )
+    live = LivePower(supervisor, readings.power)
+    controllers = ControllerHost(hass, entry, live, prices, signals)
 
-    entry.runtime_data = Runtime(supervisor, readings, past, signals, prices, bills)
+    entry.runtime_data = Runtime(supervisor, readings, past, signals, prices, bills, controllers)
     await _async_setup_platforms(hass, entry)
 
     await past.async_start()
@@ -99,7 +105,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     async_monitor_history(hass, entry, past)
     async_monitor_signals(hass, entry, signals)
     mqtt_repair.async_monitor_bridge(hass, entry, supervisor)
-    polls = (each.async_run() for each in readings.coordinators)
+    polls = [live.async_run(), *(each.async_run() for each in readings.coordinators)]
     for job in (supervisor.async_run(), *polls, signals.async_run(), bills.async_run()):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
     return True
@@ -124,33 +130,38 @@ def _async_start_prices(
 
 
 async def _async_setup_platforms(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
-    """Set up the platforms that are needed. Loading the calendar puts it in the sidebar."""
-    runtime = entry.runtime_data
+    """Set up each platform when it is needed. Loading the calendar puts it in the sidebar."""
+    runtime, lock = entry.runtime_data, asyncio.Lock()
 
-    async def forward(*platforms: Platform) -> None:
-        await hass.config_entries.async_forward_entry_setups(entry, platforms)
-        runtime.platforms += platforms
+    async def set_up(*platforms: Platform) -> None:
+        async with lock:
+            if new := [each for each in platforms if each not in runtime.platforms]:
+                await hass.config_entries.async_forward_entry_setups(entry, new)
+                runtime.platforms += new
 
-    has_calendar = "demand_response" in runtime.signals.offered
-    await forward(*_PLATFORMS, *[Platform.CALENDAR] * has_calendar)
+    def needs_calendar() -> bool:
+        offered = "demand_response" in runtime.signals.offered
+        return offered and Platform.CALENDAR not in runtime.platforms
 
     @callback
     def check() -> None:
-        nonlocal has_calendar
-        if not has_calendar and "demand_response" in runtime.signals.offered:
-            has_calendar = True
-            entry.async_create_background_task(hass, forward(Platform.CALENDAR), "calendar")
+        if needs_calendar():
+            entry.async_create_background_task(hass, set_up(Platform.CALENDAR), "calendar")
 
+    await set_up(*_PLATFORMS, *[Platform.CALENDAR] * needs_calendar())
     entry.async_on_unload(runtime.signals.async_add_listener(check))
+    await runtime.controllers.async_start(set_up)
 
 
 async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
     """Unload a meter."""
+    await entry.runtime_data.controllers.async_stop()
     return await hass.config_entries.async_unload_platforms(entry, entry.runtime_data.platforms)
 
 
 async def async_remove_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
     """Delete what was stored about a meter. Its certificate and its statistics stay."""
+    await async_release_controllers(hass, entry)
     await deleted_meters.async_remember(hass, entry)
     for each in EntryStore:
         await each.store(hass, entry).async_remove()

@@ -1,5 +1,6 @@
 """Adds each feature's binary sensors."""
 
+from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
@@ -16,3 +17,4 @@ async def async_setup_entry(
     """Add the binary sensors."""
     add([ConnectivitySensor(entry, entry.runtime_data.supervisor, "connectivity")])
     async_setup_binary_sensors(entry.runtime_data.signals, add)
+    entry.runtime_data.controllers.async_add_entities(Platform.BINARY_SENSOR, add)

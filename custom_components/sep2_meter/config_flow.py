@@ -22,8 +22,10 @@ from .connection.probe import async_browse, claims_to_be, is_looking, is_taken, 
 from .const import DOMAIN
 from .flows.address import AddressSteps, FormError
 from .flows.certificate import one_of
+from .flows.late import LateControllerFlow
 from .flows.options import MeterOptionsFlow
 from .flows.tariff import TariffFlow
+from .subentry_kinds import CONTROLLER_KINDS
 from .tariff import SUBENTRY_TARIFF
 
 _TITLE = "Electricity meter"
@@ -52,7 +54,7 @@ class MeterConfigFlow(AddressSteps, domain=DOMAIN):
         cls, config_entry: ConfigEntry
     ) -> dict[str, type[ConfigSubentryFlow]]:
         """What can be added to a meter."""
-        return {SUBENTRY_TARIFF: TariffFlow}
+        return {SUBENTRY_TARIFF: TariffFlow, **dict.fromkeys(CONTROLLER_KINDS, LateControllerFlow)}
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""

@@ -9,6 +9,7 @@ from .connection.supervisor import Supervisor
 from .history import HistoryManager
 from .readings import Readings
 from .signals.coordinator import SignalCoordinator
+from .subentry_host import ControllerHost
 from .tariff.billing import BillCoordinator
 from .tariff.coordinator import PriceCoordinator
 
@@ -25,5 +26,6 @@ class Runtime:
     signals: SignalCoordinator
     prices: PriceCoordinator
     bills: BillCoordinator
+    controllers: ControllerHost
     platforms: list[Platform] = field(default_factory=list)
     """Those that are set up."""

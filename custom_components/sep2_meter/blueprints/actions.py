@@ -4,29 +4,67 @@ from typing import Any
 
 import probatio
 from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, SupportsResponse
+from homeassistant.exceptions import Unauthorized
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.importlib import async_import_module
 from homeassistant.helpers.service import verify_domain_control
 from homeassistant.helpers.storage import Store
 
 from ..const import DOMAIN
+from ..subentry_kinds import async_load
 
-_CONTROL = f"{__package__.rpartition('.')[0]}.control"
 _SHED_LOADS = probatio.Schema(
     {probatio.Required("guard"): cv.string, probatio.Optional("add", default=list): cv.entity_ids}
 )
+_EV_INPUTS = probatio.Schema(
+    {
+        probatio.Required("grid_power"): cv.entity_id,
+        probatio.Required("charger_current"): cv.entity_id,
+        probatio.Optional("mode"): probatio.In(("surplus", "minimum", "fast")),
+        **{
+            probatio.Optional(name): probatio.All(probatio.Coerce(float), probatio.Range(min=least))
+            for least, names in (
+                (0, ("import_limit", "start_delay", "stop_delay")),
+                (1, ("voltage", "phases", "min_current", "max_current")),
+                (1, ("max_age", "max_starts", "response_time")),
+            )
+            for name in names
+        },
+        probatio.Optional("price_limit"): probatio.Coerce(float),
+    },
+    extra=probatio.ALLOW_EXTRA,
+)
+_EV_CHARGING = probatio.Schema(
+    {probatio.Required("automation"): cv.entity_id, probatio.Required("inputs"): _EV_INPUTS}
+)
+# An action that lasts as long as its automation: its schema, and the function that it runs.
+_RUNS = {
+    "run_ev_charging": (_EV_CHARGING, "control.car.action:async_run_charging"),
+}
+
+
+async def _async_run(call: ServiceCall) -> None:
+    """These command any entity that they are given, so only admins may call them."""
+    # `async_register_admin_service` would make a task that start-up and shutdown wait for.
+    if call.context.user_id:
+        user = await call.hass.auth.async_get_user(call.context.user_id)
+        if user is None or not user.is_admin:
+            raise Unauthorized(context=call.context)
+    run = await async_load(call.hass, _RUNS[call.service][1])
+    await run(call.hass, call.data["automation"], call.data["inputs"])
 
 
 async def async_setup_blueprint_actions(hass: HomeAssistant) -> None:
     """Register them."""
+    for name, (schema, _) in _RUNS.items():
+        hass.services.async_register(DOMAIN, name, _async_run, schema)
     store = Store[dict[str, Any]](hass, 1, f"{DOMAIN}.shed_loads")
     claims = await store.async_load() or {}
     record: Any = None
 
     async def shed_loads() -> Any:
         nonlocal record
-        module = await async_import_module(hass, f"{_CONTROL}.shed_loads")
-        record = record or module.ShedLoads(hass, store, claims)
+        make = await async_load(hass, "control.shed_loads:ShedLoads")
+        record = record or make(hass, store, claims)
         return record
 
     @verify_domain_control(DOMAIN)
