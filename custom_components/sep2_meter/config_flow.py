@@ -12,6 +12,7 @@ from homeassistant.config_entries import (
     ConfigEntry,
     ConfigEntryState,
     ConfigFlowResult,
+    ConfigSubentryFlow,
     OptionsFlow,
 )
 from homeassistant.const import CONF_DEVICE
@@ -46,7 +47,11 @@ from .const import (
 from .flows.address import SCHEMA, FormError, Target, async_entry_at, async_trial, error_key
 from .flows.certificate import CertificateSteps
 from .flows.changes import async_replace_meter, async_use_identity
+from .flows.late import LateControllerFlow
 from .flows.options import MeterOptionsFlow
+from .flows.tariff import TariffFlow
+from .subentry_kinds import CONTROLLER_KINDS
+from .tariff import SUBENTRY_TARIFF
 from .text import plain
 
 _TITLE = "Electricity meter"
@@ -71,6 +76,14 @@ class MeterConfigFlow(CertificateSteps, domain=DOMAIN):
     def async_get_options_flow(config_entry: ConfigEntry) -> OptionsFlow:
         """The options."""
         return MeterOptionsFlow()
+
+    @classmethod
+    @callback
+    def async_get_supported_subentry_types(
+        cls, config_entry: ConfigEntry
+    ) -> dict[str, type[ConfigSubentryFlow]]:
+        """What can be added to a meter."""
+        return {SUBENTRY_TARIFF: TariffFlow, **dict.fromkeys(CONTROLLER_KINDS, LateControllerFlow)}
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""
