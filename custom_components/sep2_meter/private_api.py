@@ -4,6 +4,7 @@
 | history    | `history/recorder`                      |
 | costs      | `history/dashboard`                     |
 | blueprints | `blueprints/installer`                  |
+| forecast   | `control/battery/dashboard`             |
 
 Each is imported with `async_import_module` inside `isolated`, never at the top of a file.
 """
@@ -25,6 +26,7 @@ _SIGNS_OF_CHANGE = (ImportError, AttributeError, TypeError, LookupError, ValueEr
 class Feature(StrEnum):
     """What stops. The value is its repair's id and translation key."""
 
+    BATTERY_FORECAST = "battery_forecast_stopped"
     BLUEPRINTS = "blueprints_stopped"
     COSTS = "costs_stopped"
     HISTORY = "history_stopped"

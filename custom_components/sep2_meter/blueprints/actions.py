@@ -36,9 +36,34 @@ _EV_INPUTS = probatio.Schema(
 _EV_CHARGING = probatio.Schema(
     {probatio.Required("automation"): cv.entity_id, probatio.Required("inputs"): _EV_INPUTS}
 )
+_BATTERY_INPUTS = probatio.Schema(
+    {
+        probatio.Required("grid_power"): cv.entity_id,
+        probatio.Required("state_of_charge"): cv.entity_id,
+        probatio.Optional("mode"): probatio.In(("hold", "shave")),
+        **{
+            probatio.Optional(name): probatio.All(probatio.Coerce(float), probatio.Range(min=least))
+            for least, names in (
+                (None, ("target", "safe_power", "cheap_price", "high_price")),
+                (
+                    0,
+                    ("peak_limit", "max_charge_power", "max_discharge_power", "min_soc", "max_soc"),
+                ),
+                (0, ("keep_alive",)),
+                (1, ("max_age", "response_time", "deadband")),
+            )
+            for name in names
+        },
+    },
+    extra=probatio.ALLOW_EXTRA,
+)
+_BATTERY = probatio.Schema(
+    {probatio.Required("automation"): cv.entity_id, probatio.Required("inputs"): _BATTERY_INPUTS}
+)
 # An action that lasts as long as its automation: its schema, and the function that it runs.
 _RUNS = {
     "run_ev_charging": (_EV_CHARGING, "control.car.action:async_run_charging"),
+    "run_battery": (_BATTERY, "control.battery.action:async_run_battery"),
 }
 
 

@@ -26,7 +26,7 @@ _SETTING = re.compile(r'"((?:input_)?(?:number|select|switch|boolean)\.[a-z0-9_]
 _ECHO = 20 * 60
 _CAR_CHARGES_FROM = 500
 # A car that pauses, or a home that dips under its limit, is not worth two more commands.
-_CAR_LINGERS = 5 * 60
+_CAR_LINGERS = 2 * 60
 _LIMIT_LINGERS = 30 * 60
 _PLAN_INTERVAL = 5 * 60
 # A held battery that loses this many per cent is not being held.
@@ -92,9 +92,17 @@ class ModeBattery(BatteryController):
         ]
         super().async_start(yield_to_owner=yield_to_owner)
 
+    @callback
+    def async_set_mode(self, mode: BatteryMode) -> None:
+        """Off leaves what the owner set by hand. Any other mode replaces it."""
+        if self.manual_since is not None:
+            self.operation = Operation.NORMAL if mode is BatteryMode.OFF else None
+        super().async_set_mode(mode)
+
     def _step(self, now: float) -> BatteryStatus:
         if self.manual_since is not None:
-            self.operation = None
+            # What the owner set is left alone later too, unless it is mixed with a command of ours.
+            self.operation = Operation.NORMAL if self.handed_back else None
             return BatteryStatus.MANUAL
         situation = self._situation(now)
         operation, status = choose_operation(situation, self.settings)
@@ -152,7 +160,9 @@ class ModeBattery(BatteryController):
         car = self._config.get("car_charging")
         power, state = read_watts(self._hass, car), reachable(self._hass, car)
         told = power.value > _CAR_CHARGES_FROM if power else state and state.state == STATE_ON
-        return bool(told) or self._sources.cars().from_grid
+        # Under passing clouds a car needs the grid again and again, so the hold lasts while it draws.
+        cars, holding = self._sources.cars, self.status is BatteryStatus.HOLDING_FOR_CAR
+        return bool(told) or cars.from_grid or (holding and cars.watts > 0)
 
     def _leaking(self, charge: float | None) -> bool:
         """Whether it discharges although it was told not to, as one whose command lapses does."""
@@ -185,7 +195,9 @@ class ModeBattery(BatteryController):
 
     @callback
     def _setting_changed(self, event: Event[EventStateChangedData]) -> None:
-        states = {each and each.state for each in (event.data["old_state"], event.data["new_state"])}
+        states = {
+            each and each.state for each in (event.data["old_state"], event.data["new_state"])
+        }
         real = len(states) == 2 and not states & {None, STATE_UNAVAILABLE, STATE_UNKNOWN}
         quiet = time.time() - max(self._pacing.at, self._started) > _ECHO
         # Some batteries end a charge by themselves.

@@ -109,7 +109,7 @@ class WattsBattery(BatteryController):
         self._ends = self._ends if charge is None else self._ends.at(charge, settings)
         price, car = read_number(self._hass, config.get("price")), config.get("car_charging")
         measured = read_watts(self._hass, car)
-        drawn = max(measured.value if measured else 0, self._sources.cars().watts)
+        drawn = max(measured.value if measured else 0, self._sources.cars.watts)
         if drawn >= self._car[0] or now - self._car[1] > _CAR_LINGERS:
             self._car = (drawn, now)
         careful = settings.signal_lost != "ignore"
@@ -130,7 +130,9 @@ class WattsBattery(BatteryController):
             ends=self._ends,
             range=setpoints.range,
             car=self._car[0],
-            car_unmeasured=bool(car and not (measured or self._hass.states.is_state(car, STATE_OFF))),
+            car_unmeasured=bool(
+                car and not (measured or self._hass.states.is_state(car, STATE_OFF))
+            ),
             price=price.value if price else None,
             paused=next(filter(pauses.get, pauses), None),
             blind=next(filter(missing.get, missing), None),

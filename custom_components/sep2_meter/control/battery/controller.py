@@ -14,6 +14,8 @@ from ..sources import Sources, UtilitySignals
 from ..states import SIGNAL_FIELDS, as_list, read_number, read_signals
 from .model import BatteryMode, BatterySettings, BatteryStatus
 
+# Home Assistant gives its shutdown jobs 20 s.
+SHUTDOWN_PATIENCE = 15
 _WATCHED = (*SIGNAL_FIELDS, "state_of_charge", "car_charging", "pause_entities", "price")
 # What the owner sets by hand stays for this long, or until a mode is chosen.
 _MANUAL_LASTS = 24 * 3600
@@ -64,6 +66,7 @@ class BatteryController(ABC):
         """Take the battery over as it is."""
         if yield_to_owner:
             self._stops.append(self.commander.async_watch_others(self.controls, self._by_hand))
+        self._stops.append(self._sources.cars.async_listen(self._hass, self._loop.async_wake))
         watched = (each for field in _WATCHED for each in as_list(self._config.get(field)))
         self._loop.async_start([*watched, *self.controls])
 

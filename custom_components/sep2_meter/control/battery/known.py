@@ -23,6 +23,8 @@ class KnownBattery:
     entities: Mapping[str, tuple[str, str]]
     actions: Mapping[str, Sequence[Way]] = field(default_factory=dict)
     values: Mapping[str, Any] = field(default_factory=dict)
+    spread: bool = False
+    """Whether the entities are on several devices of one installation."""
 
 
 # With charging from the grid off, a full reserve only keeps it from discharging.
@@ -58,6 +60,7 @@ KNOWN_BATTERIES = {
             "from_grid": ("switch", "charge_from_grid"),
         },
         _BY_RESERVE,
+        spread=True,
     ),
     "solaredge_modbus": KnownBattery(
         {
@@ -71,6 +74,7 @@ KNOWN_BATTERIES = {
             "hold_action": _solaredge("charge_from_solar"),
             "charge_action": _solaredge("charge_from_solar_and_grid"),
         },
+        spread=True,
     ),
     "homewizard": KnownBattery(
         {
@@ -89,6 +93,7 @@ KNOWN_BATTERIES = {
             "setpoint": ("number", "vebus.*ac_power_setpoint"),
         },
         values={"keep_alive": 20},
+        spread=True,
     ),
 }
 
@@ -96,7 +101,7 @@ WEARS_FLASH = (
     ("solaredge_modbus", "charge_limit"),
     ("solaredge_modbus_multi", "charge.limit"),
     ("victron", "acpowersetpoint|grid.setpoint"),
-    ("victron_gx", "grid.setpoint|(hub4|cgwacs|system).*ac_power_set"),
+    ("victron_gx", "hub4_ac_grid_setpoint|system_ac_power_set_point"),
     ("victron_mqtt", "grid.setpoint"),
 )
 """Power settings that are stored in flash: the integration, and a pattern for the entity."""

@@ -67,7 +67,9 @@ def _added(rows: Mapping[str, Sequence[Any]], terms: _Terms) -> Hours:
     columns = [(_column(rows, key, "change"), sign) for key, sign in terms.items() if key]
     known = set.intersection(*(set(hours) for hours, _ in columns)) if columns else set()
     sums = {at: sum(hours[at] * sign for hours, sign in columns) for at in known}
-    return {at: each for at, each in sums.items() if at - HOUR in known and abs(each) < _IMPLAUSIBLE}
+    return {
+        at: each for at, each in sums.items() if at - HOUR in known and abs(each) < _IMPLAUSIBLE
+    }
 
 
 def _discharge(levels: Hours, capacity: float) -> Hours:

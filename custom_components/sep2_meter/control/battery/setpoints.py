@@ -15,7 +15,9 @@ _WATTS_PER = {"W": 1, "kW": 1000}
 
 def signs_of(config: Mapping[str, Any]) -> dict[str, int]:
     """Each number's direction, of which 1 charges. Empty unless there is one, or a whole pair."""
-    single, charge, discharge = map(config.get, ("setpoint", "charge_setpoint", "discharge_setpoint"))
+    single, charge, discharge = map(
+        config.get, ("setpoint", "charge_setpoint", "discharge_setpoint")
+    )
     if single and not (charge or discharge):
         return {single: -1 if config.get("setpoint_positive") == "discharging" else 1}
     if not single and charge and discharge and charge != discharge:

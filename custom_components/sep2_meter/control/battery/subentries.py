@@ -20,15 +20,12 @@ from ..memory import ControlMemory
 from ..sources import Sources
 from .by_mode import ModeBattery
 from .by_watts import WattsBattery
-from .controller import BatteryController
+from .controller import SHUTDOWN_PATIENCE, BatteryController
 from .entities import PLATFORMS, make_entities
 from .forecast import HomeEnergy
 from .model import BatteryMode, BatterySettings
 from .planner import BatteryPlanner
 from .recorded import async_read_home
-
-# Home Assistant gives its shutdown jobs 20 s.
-_SHUTDOWN_PATIENCE = 15
 
 
 class Batteries:
@@ -62,12 +59,15 @@ class Batteries:
             each.async_start()
 
     async def async_stop(self, patience: float = TIMEOUT) -> None:
-        """Hand them back, since a reload can't be told from the meter being removed or disabled."""
+        """Hand them back, since the meter may be about to be deleted, or the actions to change."""
         await asyncio.gather(*(each.async_stop(patience) for each in self.batteries.values()))
+
+    async def async_release(self, subentry_id: str) -> None:
+        """Stopping has handed it back already."""
 
     async def async_shut_down(self) -> None:
         """Hand them back."""
-        await self.async_stop(_SHUTDOWN_PATIENCE)
+        await self.async_stop(SHUTDOWN_PATIENCE)
 
 
 def _make_battery(
