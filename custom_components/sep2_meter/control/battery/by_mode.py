@@ -160,7 +160,7 @@ class ModeBattery(BatteryController):
         car = self._config.get("car_charging")
         power, state = read_watts(self._hass, car), reachable(self._hass, car)
         told = power.value > _CAR_CHARGES_FROM if power else state and state.state == STATE_ON
-        # Under passing clouds a car needs the grid again and again, so the hold lasts while it draws.
+        # Under passing clouds a car needs the grid again and again, so a hold lasts until it stops.
         cars, holding = self._sources.cars, self.status is BatteryStatus.HOLDING_FOR_CAR
         return bool(told) or cars.from_grid or (holding and cars.watts > 0)
 

@@ -64,6 +64,7 @@ class WattsBattery(BatteryController):
             self._sources.grid.async_hurry(self, False)
             return BatteryStatus.OFF if off else BatteryStatus.MANUAL
         aim = self._aim(setpoints, grid, now)
+        fresh = aim.fixed is not None or (grid is not None and grid[1] > self._regulator.seen_at)
         want, self._regulator = self._regulator.steer(aim, grid, self.settings)
         usable = 0 < len(setpoints.numbers) == len(self._signs)
         values = setpoints.values(setpoints.nearest(want, aim.least, aim.most) if usable else 0)
@@ -71,6 +72,9 @@ class WattsBattery(BatteryController):
         if due := self._due(setpoints, values, now, change=change, deaf=deaf):
             self._misses = min(self._misses + 1, 9) if deaf else 0
             self._send(setpoints.watts(values), due, grid, now)
+        elif deaf and fresh and not change and setpoints.level is not None:
+            # What it wouldn't take is no longer wanted.
+            self._unconfirmed, deaf = None, False
         self._released = off and usable and not change and self._unconfirmed is None
 
         # Full under the sun or empty at night, it has nothing to follow.
@@ -79,7 +83,7 @@ class WattsBattery(BatteryController):
         self._sources.grid.async_hurry(self, quick and aim.fixed is None and not stuck)
         if not usable:
             return BatteryStatus.UNREACHABLE
-        return BatteryStatus.NOT_RESPONDING if deaf and change else aim.status
+        return BatteryStatus.NOT_RESPONDING if deaf else aim.status
 
     async def _async_hand_back(self, patience: float) -> None:
         if self.mode is BatteryMode.OFF and self.handed_back:
@@ -92,7 +96,7 @@ class WattsBattery(BatteryController):
         await self.commander.async_finish(patience)
 
     def _look(self, setpoints: Setpoints, now: float) -> bool:
-        """A command counts as obeyed until it has had time to show. Return whether it is past that."""
+        """A command counts as obeyed until it has had time to show. Return whether it has."""
         shown, sent = setpoints.level, self._unconfirmed
         arrived = sent is not None and shown is not None and abs(shown - sent) <= setpoints.step / 2
         if arrived and not self.commander.busy:

@@ -1,7 +1,7 @@
 """What to tell a battery that regulates itself, and why. No I/O."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..sources import UtilitySignals
 from .model import BatteryMode, BatterySettings, BatteryStatus, Operation
@@ -21,7 +21,7 @@ class Situation:
     price_missing: bool = False
     car_charging: bool = False
     paused: bool = False
-    signals: UtilitySignals = UtilitySignals()
+    signals: UtilitySignals = field(default_factory=UtilitySignals)
     grid: float | None = None
     over_limit: bool = False
     """Whether the home has lately drawn more than its import limit."""

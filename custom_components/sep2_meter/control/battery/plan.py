@@ -61,7 +61,7 @@ class BatteryPlan:
                 for operation in self._operations
             }
             changed = [min(each) + self._command for each in zip(*costs.values(), strict=True)]
-            ahead = {key: list(map(min, kept, changed)) for key, kept in costs.items()}
+            ahead = {key: list(map(min, kept, changed, strict=True)) for key, kept in costs.items()}
             self._after.append(ahead)
         self._after.reverse()
 
