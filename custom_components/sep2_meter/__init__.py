@@ -89,7 +89,10 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     await signals.async_load()
     prices = _async_start_prices(hass, entry, signals)
     bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry))
-    past = history.HistoryManager(hass, entry, supervisor, readings.totals, readings.registers)
+    costs = history.CostManager(hass, entry, prices)
+    past = history.HistoryManager(
+        hass, entry, supervisor, readings.totals, readings.registers, costs
+    )
     live = LivePower(supervisor, readings.power)
     controllers = ControllerHost(hass, entry, live, prices, signals)
 

@@ -15,6 +15,7 @@ class EntryStore(StrEnum):
 
     CATALOG = "catalog"
     CONTROL = "control"
+    COSTS = "costs"
     HISTORY = "history"
     QUARTER_HOURS = "quarter_hours"
     REGISTERS = "registers"
