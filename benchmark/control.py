@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from simulator import Home, Simulator
 from simulator.warp import Clock
 
-from . import car
+from . import battery, car
 from . import control_trials as trials
 from .control_plot import draw
 from .house import add_meter, home_assistant, power_sensor
@@ -55,6 +55,7 @@ async def run() -> list[Row]:
     lags = f"at lags of {_listed([lag for _, lag in RUNS], '{}')} s"
     return [
         *await car.run(),
+        *await battery.run(),
         Row(
             f"EV, surplus: solar energy captured against an ideal controller, {lags}",
             "at least 90%",

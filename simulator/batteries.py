@@ -108,7 +108,8 @@ class HomeBattery:
         self._home, self._load, self._tick = home, home.add_load(), tick
         self._in_force, self._rng = dict(shape.settings), random.Random(1)
         self._loop = asyncio.get_running_loop()
-        self._timers: dict[object, asyncio.TimerHandle] = {}
+        self._timers: dict[str, asyncio.TimerHandle] = {}
+        self._under_way: list[tuple[float, str, Any]] = []
         self._regulate()
         self._poll()
 
@@ -130,8 +131,7 @@ class HomeBattery:
         """Change a setting. Home Assistant sees it with its next poll."""
         self.settings[key] = value
         if not self.shape.ignores:
-            later = self._loop.call_later(self.shape.lag, self._in_force.update, {key: value})
-            self._timers[object()] = later
+            self._under_way.append((self._loop.time() + self.shape.lag, key, value))
 
     def report(self) -> None:
         """Show everything as it is."""
@@ -153,6 +153,9 @@ class HomeBattery:
         self.discharged -= min(watt_hours, 0)
         stored = watt_hours * 0.9 ** (0.5 if watt_hours > 0 else -0.5)
         self.state_of_charge = min(max(self.state_of_charge + stored / self.capacity * 100, 0), 100)
+        while self._under_way and self._under_way[0][0] <= self._loop.time():
+            _, key, value = self._under_way.pop(0)
+            self._in_force[key] = value
         reserve, from_grid = self.shape.meaning(self._in_force)
         wanted = self.power - self._home.power
         if self.state_of_charge <= reserve:

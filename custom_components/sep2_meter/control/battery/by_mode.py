@@ -31,7 +31,8 @@ _LIMIT_LINGERS = 30 * 60
 _PLAN_INTERVAL = 5 * 60
 # A held battery that loses this many per cent is not being held.
 _LEAK = 3
-_PLANNED = (BatteryStatus.NORMAL, BatteryStatus.SAVING, BatteryStatus.CHARGING_CHEAP)
+_PLANNED = (BatteryStatus.SAVING, BatteryStatus.CHARGING_CHEAP)
+_NOT_DOING = (BatteryStatus.MANUAL, BatteryStatus.UNREACHABLE)
 
 
 def controls_in(config: Mapping[str, Any]) -> set[str]:
@@ -60,7 +61,7 @@ class ModeBattery(BatteryController):
         """What the battery was last told. None if a command may or may not have arrived."""
         self._tried = Operation.NORMAL
         self._pacing = Pacing()
-        self._started = self._car_at = self._over_limit_at = -math.inf
+        self._commanded_at = self._car_at = self._over_limit_at = -math.inf
         self._highest, self._leaks = 0.0, 0
 
     @property
@@ -85,7 +86,7 @@ class ModeBattery(BatteryController):
     @callback
     def async_start(self, *, yield_to_owner: bool = True) -> None:
         """Also watch for changes that are made in the battery's own app."""
-        self._started = time.time()
+        self._commanded_at = time.time()
         self._stops += [
             async_track_state_change_event(self._hass, self.controls, self._setting_changed),
             self._planner.async_stop,
@@ -116,7 +117,7 @@ class ModeBattery(BatteryController):
         interval = self.settings.command_interval
         if leaking:
             interval = _ECHO * 2**self._leaks if self._leaks else interval
-        elif status in _PLANNED and self.mode is BatteryMode.AUTO and self.operation:
+        elif status in _PLANNED and self.operation is Operation.NORMAL:
             interval = max(interval, _PLAN_INTERVAL)
         if not self.commander.busy and self._pacing.allows(now, interval):
             self._leaks = min(self._leaks + 1, 4) if leaking else self._leaks
@@ -124,7 +125,7 @@ class ModeBattery(BatteryController):
         if self._pacing.failing or self._leaks > 1:
             return BatteryStatus.NOT_RESPONDING
         # Until the battery has taken the command, it is doing what it did.
-        return self.status if self.status is not BatteryStatus.MANUAL else BatteryStatus.STARTING
+        return BatteryStatus.STARTING if self.status in _NOT_DOING else self.status
 
     async def _async_hand_back(self, patience: float) -> None:
         if self.operation is not Operation.NORMAL:
@@ -191,6 +192,7 @@ class ModeBattery(BatteryController):
             self._loop.async_wake()
 
         self.operation, self._tried, self._highest = None, operation, charge or 0.0
+        self._commanded_at = time.time()
         self.commander.async_begin(send)
 
     @callback
@@ -199,7 +201,7 @@ class ModeBattery(BatteryController):
             each and each.state for each in (event.data["old_state"], event.data["new_state"])
         }
         real = len(states) == 2 and not states & {None, STATE_UNAVAILABLE, STATE_UNKNOWN}
-        quiet = time.time() - max(self._pacing.at, self._started) > _ECHO
+        quiet = time.time() - self._commanded_at > _ECHO
         # Some batteries end a charge by themselves.
-        if real and quiet and not self.commander.busy and self.operation is not Operation.CHARGE:
+        if real and quiet and self.operation is not Operation.CHARGE:
             self._by_hand()

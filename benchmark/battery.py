@@ -1,0 +1,100 @@
+"""The battery's rows of the `control` section."""
+
+import asyncio
+import random
+import time
+
+from simulator.batteries import add_battery, control_battery
+from simulator.controlled import add_devices
+
+from .battery_year import run_year
+from .car import trial
+from .car_nights import colorado
+from .car_trials import Garage
+from .control_trials import Step, on_target
+from .report import Row
+
+_LAGS = (2, 8, 15)
+_STEPS = 20
+_STEP_LENGTH = 60
+# The watts of solar panels on each home.
+_PANELS = (0, 7000)
+# A battery's integration, and the charger's or the car's.
+_PAIRS = (("homewizard", "peblar"), ("tesla_fleet", "peblar"), ("tesla_fleet", "tesla_fleet"))
+_CHARGE_HOURS = 2
+
+
+async def load_steps(garage: Garage, seed: int, count: int, lag: float) -> list[int]:
+    """The seconds until the grid is within 100 W for good, after each jump in the home's load.
+
+    The battery gives 97% of what it is asked, and has covered 3 kW once before the first jump.
+    """
+    rng, home = random.Random(seed), garage.sim.home
+    noise = [rng.uniform(-20, 20) for _ in range(1009)]
+    home.step, home.power = 1, 3000
+    home.add_load(lambda at: round(noise[int(at) % len(noise)]))
+    await add_devices(garage.hass, home, lag)
+    await asyncio.sleep(_STEP_LENGTH)
+    form = {"setpoint": "number.battery_setpoint", "state_of_charge": "sensor.battery_level"}
+    await control_battery(garage.hass, garage.entry, None, **form)
+    await asyncio.sleep(_STEP_LENGTH)
+    seconds = []
+    for _ in range(count):
+        await asyncio.sleep(rng.uniform(0, 5))
+        home.power, began = round(rng.uniform(-4500, 4500)), time.time()
+        await asyncio.sleep(_STEP_LENGTH)
+        step = Step(0, [home.power_at(began + at) for at in range(_STEP_LENGTH)])
+        seconds.append(step.settled_after(on_target))
+    return seconds
+
+
+async def into_the_car(garage: Garage, integration: str, shape: str) -> float:
+    """The battery's share of a car's charge from the grid, with 500 W of other load."""
+    hass, home = garage.hass, garage.sim.home
+    battery = await add_battery(hass, home, integration, failures=0.1)
+    battery.state_of_charge = 90
+    await control_battery(hass, garage.entry, battery.device_id)
+    car, page = await garage.add(shape, {})
+    await asyncio.sleep(120)
+    await page.set(charge_mode="now")
+    charged = fed = 0.0
+    for _ in range(_CHARGE_HOURS * 3600):
+        await asyncio.sleep(1)
+        charged += car.power
+        fed += min(max(-battery.power - 500, 0), car.power)
+    return fed / charged
+
+
+async def run() -> list[Row]:
+    """Measure the battery's three goals."""
+    years = [run_year(colorado(), 1, watts) for watts in _PANELS]
+    shares = [year.saving / year.best_saving for year in years]
+    settled = [max(await trial(load_steps, lag, _STEPS, lag)) for lag in _LAGS]
+    fed = [await trial(into_the_car, *pair) for pair in _PAIRS]
+    return [
+        Row(
+            "Battery plan on Colorado's tariff: share of the optimum's saving over a year, "
+            "without and with solar panels",
+            "at least 95%, and no month worse than leaving it alone",
+            ", ".join(f"{share:.1%}" for share in shares),
+            min(shares) >= 0.95 and all(year.worst_month >= 0 for year in years),
+            "; ".join(
+                f"saves {year.saving:.0f} USD, {year.worst_month:.2f} in its worst month, with "
+                f"{year.commands_a_day:.1f} commands a day"
+                for year in years
+            ),
+        ),
+        Row(
+            f"Battery by watts: within 100 W after a load step, worst of {_STEPS}",
+            f"at most {', '.join(f'{lag + 3} s' for lag in _LAGS)}",
+            ", ".join(f"{seconds} s" for seconds in settled),
+            all(seconds <= lag + 3 for seconds, lag in zip(settled, _LAGS, strict=True)),
+        ),
+        Row(
+            f"Battery's share of a car's {_CHARGE_HOURS}-hour charge from the grid: both local, "
+            "a cloud battery, both in the cloud",
+            "under 2%",
+            ", ".join(f"{share:.2%}" for share in fed),
+            max(fed) < 0.02,
+        ),
+    ]
