@@ -11,13 +11,14 @@ from homeassistant.config_entries import ConfigEntryDisabler
 from simulator.batteries import BATTERY_SHAPES, control_battery
 from simulator.cars import add_car
 from simulator.cars.owner import add_charger
+from simulator.utility import Utility
 
 STRATEGY = "select.battery_battery_group_mode"
 
 
-@pytest.mark.parametrize("integration", BATTERY_SHAPES)
-async def test_a_known_device_is_held_charged_and_handed_back(cellar, integration):
-    battery, page = await cellar.controlled(integration)
+@pytest.mark.parametrize("domain", BATTERY_SHAPES)
+async def test_a_known_device_is_held_charged_and_handed_back(cellar, domain):
+    battery, page = await cellar.controlled(domain)
     await asyncio.sleep(60)
     assert (page.status, battery.power, battery.commands) == ("normal", -1500, [])
     for mode, status, power in (("hold", "holding", 0), ("charge", "charging", 5000)):
@@ -41,8 +42,6 @@ async def test_it_is_charged_for_the_peak_with_a_few_commands(cellar, clock, sta
     await clock.run(150)
     assert (page.status, battery.power) == ("normal", -1500)
     assert len(battery.commands) <= 4
-
-
 
 
 @pytest.mark.parametrize(("form", "held"), [({}, True), ({"discharge_into_car": True}, False)])
@@ -182,6 +181,26 @@ async def test_what_stands_in_the_way_of_charging(cellar, hass, form, state, sta
     await page.set(battery_mode="charge")
     await asyncio.sleep(100)
     assert (page.status, battery.power) == (status, power)
+
+
+async def test_a_servers_prices_and_demand_response(cellar, hass, sim):
+    utility, now = Utility(sim, poll_rate=60), sim.now()
+    tariff = utility.program("TariffProfile")
+    tariff.price(now - 60, 7260, 0.1)
+    tariff.price(now + 7200, 4 * 3600, 0.4)
+    utility.program("DemandResponseProgram").load_control(now + 200, 100)
+    await hass.config_entries.async_reload(cellar.entry.entry_id)
+    await asyncio.sleep(60)
+    battery, page = await cellar.controlled()
+    await asyncio.sleep(60)
+    assert (page.status, battery.as_delivered) in (("saving", False), ("charging_cheap", False))
+    await asyncio.sleep(130)
+    assert (page.status, battery.power) == ("demand_response", -1500)
+    tariff.events.clear()
+    await asyncio.sleep(150)
+    for _ in range(30):
+        assert (page.status, battery.power) == ("no_price", -1500)
+        await asyncio.sleep(5)
 
 
 async def test_charging_stops_when_the_home_needs_the_room(cellar):

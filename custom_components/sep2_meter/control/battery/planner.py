@@ -42,7 +42,8 @@ class BatteryPlanner:
     @property
     def lacks_price(self) -> bool:
         """Whether a missing plan is for want of a price that the meter usually has."""
-        return self._sources.has_prices() and (self._task is None or self._task.done())
+        first_under_way = self._task is not None and self._read_at == -math.inf
+        return self._sources.has_prices() and not first_under_way
 
     @callback
     def best(self, now: float, state_of_charge: float, present: Operation) -> Operation | None:
@@ -65,14 +66,14 @@ class BatteryPlanner:
             self._task.cancel()
 
     async def _async_plan(self, prices: PriceSource, now: float) -> None:
-        if abs(now - self._read_at) >= REPLAN_EVERY:
+        if due := abs(now - self._read_at) >= REPLAN_EVERY:
             try:
                 async with asyncio.timeout(_READ_PATIENCE):
-                    self._home, self._read_at = await self._read_home(), now
+                    self._home = await self._read_home()
             except Exception as err:  # noqa: BLE001 - the recorder and a forecast may raise anything
                 LOGGER.warning("The battery is planned without the home's latest load: %r", err)
-                self._read_at = now
         self._plan = await self._hass.async_add_executor_job(self._make, prices, now)
+        self._read_at = now if due else self._read_at
 
     def _make(self, prices: PriceSource, now: float) -> BatteryPlan | None:
         ahead = stretches(prices, self._home, now, dt_util.get_default_time_zone())

@@ -63,8 +63,10 @@ def _column(rows: Mapping[str, Sequence[Any]], key: str, name: str) -> dict[int,
 
 
 def _added(rows: Mapping[str, Sequence[Any]], terms: _Terms) -> Hours:
-    """The hours that all of the statistics have, with the hour before them."""
-    columns = [(_column(rows, key, "change"), sign) for key, sign in terms.items() if key]
+    """The hours that all of the recorded statistics have, with the hour before them."""
+    columns = [
+        (_column(rows, key or "", "change"), sign) for key, sign in terms.items() if key in rows
+    ]
     known = set.intersection(*(set(hours) for hours, _ in columns)) if columns else set()
     sums = {at: sum(hours[at] * sign for hours, sign in columns) for at in known}
     return {
