@@ -21,7 +21,6 @@ from .const import (
     CONF_POWER_INTERVAL,
     DEFAULT_POWER_INTERVAL,
     DOMAIN,
-    max_age,
 )
 from .ids import device_identifier
 from .issues import mqtt_repair
@@ -37,7 +36,7 @@ from .runtime import MeterConfigEntry, Runtime
 from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
 from .storage import EntryStore
-from .subentry_host import ControllerHost
+from .subentry_host import ControllerHost, async_release_controllers
 from .tariff.actions import async_setup_tariff_actions
 from .tariff.billing import BillCoordinator
 from .tariff.coordinator import PriceCoordinator
@@ -75,7 +74,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     entry.async_on_unload(known.async_save)
 
     power_interval = entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL)
-    supervisor = Supervisor(hass, entry, keys, known, max_age(power_interval))
+    supervisor = Supervisor(hass, entry, keys, known)
     entry.async_on_unload(supervisor.async_close)
 
     async def on_stop(_: Event) -> None:
@@ -106,7 +105,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     async_monitor_history(hass, entry, past)
     async_monitor_signals(hass, entry, signals)
     mqtt_repair.async_monitor_bridge(hass, entry, supervisor)
-    polls = (each.async_run() for each in (*readings.coordinators, live))
+    polls = [live.async_run(), *(each.async_run() for each in readings.coordinators)]
     for job in (supervisor.async_run(), *polls, signals.async_run(), bills.async_run()):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
     return True
@@ -121,8 +120,8 @@ def _async_start_prices(
 
     @callback
     def pass_on() -> None:
-        tariffs, currencies = signals.data.tariffs, signals.board.currencies
-        prices.async_set_server(server_prices(tariffs, signals.offered, currencies))
+        server = server_prices(signals.data.tariffs, signals.offered, signals.currencies)
+        prices.async_set_server(server)
 
     pass_on()
     entry.async_on_unload(signals.async_add_listener(pass_on))
@@ -162,6 +161,7 @@ async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bo
 
 async def async_remove_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> None:
     """Delete what was stored about a meter. Its certificate and its statistics stay."""
+    await async_release_controllers(hass, entry)
     await deleted_meters.async_remember(hass, entry)
     for each in EntryStore:
         await each.store(hass, entry).async_remove()

@@ -1,14 +1,17 @@
 """Reloads, restarts, a meter that is away, and what the meter has to bear."""
 
 import time
+from unittest.mock import patch
 
 import pytest
+from homeassistant.config_entries import ConfigEntryDisabler
 from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
 from homeassistant.setup import async_setup_component
 from pytest_homeassistant_custom_component.common import async_capture_events
 
+from custom_components.sep2_meter.control.car.subentries import Cars
 from custom_components.sep2_meter.diagnostics import async_get_config_entry_diagnostics
 from simulator.cars.owner import filled_in
 from simulator.controlled import ev_automation
@@ -33,7 +36,9 @@ async def test_saving_options_or_editing_stops_no_car(garage, clock, hass, shape
     await page.set(wanted_energy=12, ready_by="06:15:00")
     car.commands.clear()
     await save_options(hass, garage.entry, power_interval=10)
-    await clock.run(100)
+    await clock.run(30)
+    await hass.config_entries.async_reload(garage.entry.entry_id)
+    await clock.run(70)
     assert car.commands == []
     step = await garage.entry.start_subentry_reconfigure_flow(hass, page.subentry_id)
     answer = filled_in(step["data_schema"], {"max_current": 10})
@@ -124,7 +129,7 @@ async def test_a_controller_has_a_device_and_goes_without_a_trace(garage, clock,
     assert (devices.async_get(ours.id), car.commands) == (None, [])
 
 
-async def test_saving_options_does_not_stop_the_blueprints_car_either(garage, clock, hass):
+async def test_a_reload_does_not_stop_the_blueprints_car_either(garage, clock, hass):
     car, garage.home.power = await garage.car(), -4000
     automation = ev_automation(
         entity_id(hass, garage.entry, "power"),
@@ -133,7 +138,7 @@ async def test_saving_options_does_not_stop_the_blueprints_car_either(garage, cl
     )
     await async_setup_component(hass, "automation", {"automation": automation})
     await clock.run(120)
-    await save_options(hass, garage.entry, power_interval=10)
+    await hass.config_entries.async_reload(garage.entry.entry_id)
     await clock.run(60)
     assert (car.power, stops(car)) == (16 * AMP, [])
     await garage.call("automation.ev_charging", "turn_off")
@@ -206,3 +211,15 @@ async def test_a_stored_record_carries_on(garage, clock, hass, hass_storage):
     assert page.status == "target_reached"
     assert 0.2 <= car.energy < 0.3
     assert float(page.state("session_solar_share").state) == 49
+
+
+@pytest.mark.parametrize(("end", "released"), [("reload", 0), ("disable", 1), ("remove", 1)])
+async def test_devices_are_released_only_when_the_meter_goes(garage, hass, end, released):
+    await garage.control(await garage.car())
+    entries, entry_id = hass.config_entries, garage.entry.entry_id
+    with patch.object(Cars, "async_release", autospec=True) as release:
+        if end == "disable":
+            await entries.async_set_disabled_by(entry_id, ConfigEntryDisabler.USER)
+        else:
+            await (entries.async_reload if end == "reload" else entries.async_remove)(entry_id)
+    assert release.await_count == released
