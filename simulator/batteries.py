@@ -251,7 +251,8 @@ async def add_battery(
     )
     hass.config_entries._entries[entry.entry_id] = entry
     kinds = {key: _KINDS[type(value)] for key, value in shape.settings.items()}
-    for key, (domain, kind) in {shape.charge_key: ("sensor", _Charge), **kinds}.items():
+    kinds[shape.charge_key] = ("sensor", _Charge)
+    for key, (domain, kind) in kinds.items():
         await async_setup_component(hass, domain, {})
         entity = kind(battery, key)
         entity._attr_unique_id = f"battery_{key}"

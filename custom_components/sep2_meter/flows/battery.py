@@ -139,7 +139,9 @@ def _from_table(hass: HomeAssistant, known: KnownBattery, found: dict[str, str])
         for field, ways in known.actions.items()
         if (action := next(filter(None, (_action(hass, way, found) for way in ways)), None))
     }
-    fields = {key: found[key] for key in ("state_of_charge", "setpoint") if key in found}
+    fields: dict[str, str] = {
+        key: found[key] for key in ("state_of_charge", "setpoint") if key in found
+    }
     # Without a way back, no other action is safe to offer.
     return {**known.values, **fields, **(actions if "normal_action" in actions else {})}
 
@@ -156,7 +158,7 @@ def _action(hass: HomeAssistant, way: Way, found: Mapping[str, str]) -> list[dic
             value = as_number(state.state) if domain == "number" else state.state
         if domain == "select" and value not in state.attributes.get("options", ()):
             return None
-        step = {
+        step: Any = {
             "number": {"action": "number.set_value", "data": {"value": value}},
             "select": {"action": "select.select_option", "data": {"option": value}},
             "switch": {"action": f"switch.turn_{value}"},

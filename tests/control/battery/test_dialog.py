@@ -1,6 +1,5 @@
 import asyncio
 
-import pytest
 from homeassistant.helpers import entity_registry as er
 
 from simulator.batteries import control_battery
