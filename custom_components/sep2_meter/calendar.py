@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
@@ -15,5 +16,6 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: MeterConfigEntry, add: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the calendar once the server has a demand response program."""
+    entry.runtime_data.controllers.async_add_entities(Platform.CALENDAR, add)
     make = partial(DemandResponseCalendar, entry.runtime_data.signals, "demand_response_events")
     entry.runtime_data.signals.async_add_when_offered(add, {"demand_response": make})

@@ -52,6 +52,7 @@ async def async_get_config_entry_diagnostics(
             "readings": {each.cadence: _readings(each) for each in runtime.readings.coordinators},
             "registers": runtime.readings.registers.diagnostics(),
             "history": runtime.history.diagnostics(),
+            "controllers": runtime.controllers.diagnostics(),
             "signals": signals | {"errors": [_scrubbed(each) for each in signals["errors"]]},
         }
     return async_redact_data(report, _ADDRESSES | _IDENTITIES)

@@ -14,7 +14,10 @@ class EntryStore(StrEnum):
     """What each file holds."""
 
     CATALOG = "catalog"
+    CONTROL = "control"
+    COSTS = "costs"
     HISTORY = "history"
+    QUARTER_HOURS = "quarter_hours"
     REGISTERS = "registers"
     SIGNALS = "signals"
 
