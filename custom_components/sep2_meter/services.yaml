@@ -111,6 +111,19 @@ acknowledge:
       selector:
         text:
 
+run_peak_guard:
+  fields:
+    automation:
+      required: true
+      selector:
+        entity:
+          filter:
+            domain: automation
+    inputs:
+      required: true
+      selector:
+        object:
+
 run_ev_charging:
   fields:
     automation:

@@ -6,8 +6,12 @@ from typing import Any
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.storage import Store
+from homeassistant.util.hass_dict import HassKey
 
 from .const import DOMAIN
+
+SHED_LOADS: HassKey[tuple[Store[dict[str, Any]], dict[str, Any]]] = HassKey(f"{DOMAIN}_shed_file")
+"""The peak guards' file and what it held at the start. It belongs to no entry."""
 
 
 class EntryStore(StrEnum):

@@ -16,6 +16,7 @@ class KindPaths(NamedTuple):
 CONTROLLER_KINDS = {
     # Cars come first, so that the others start with what they are doing.
     "ev_charger": KindPaths("control.car.subentries:Cars", "flows.ev_charger:EvChargerFlow"),
+    "peak_guard": KindPaths("control.peak.subentries:PeakGuards", "flows.peak_guard:PeakGuardFlow"),
 }
 """By subentry type."""
 

@@ -92,6 +92,7 @@ async def test_remembers_across_a_crash(rig, clock, hass, hass_storage, safe_sta
     await switch(hass, POOL, "off")
     await switch(hass, DRYER, "off")
     await clock.run(600)
+    del hass.data["sep2_meter_shed_loads"]
     await async_setup_blueprint_actions(hass)
     await rig.boot(guard(safe_state=safe_state))
     assert off(hass) == ([DRYER] if safe_state == "restore" else [POOL, DRYER])

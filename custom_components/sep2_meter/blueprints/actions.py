@@ -10,10 +10,26 @@ from homeassistant.helpers.service import verify_domain_control
 from homeassistant.helpers.storage import Store
 
 from ..const import DOMAIN
+from ..storage import SHED_LOADS
 from ..subentry_kinds import async_load
 
 _SHED_LOADS = probatio.Schema(
     {probatio.Required("guard"): cv.string, probatio.Optional("add", default=list): cv.entity_ids}
+)
+_GUARD_INPUTS = probatio.Schema(
+    {
+        probatio.Required("projected_demand"): cv.entity_id,
+        probatio.Required("loads"): cv.entity_ids,
+        probatio.Optional("safe_state"): probatio.In(("restore", "hold", "shed")),
+        **{
+            probatio.Optional(name): cv.positive_float
+            for name in ("limit", "max_age", "step_delay", "restore_margin", "restore_delay")
+        },
+        probatio.Optional("booting"): cv.boolean,
+    }
+)
+_PEAK_GUARD = probatio.Schema(
+    {probatio.Required("automation"): cv.entity_id, probatio.Required("inputs"): _GUARD_INPUTS}
 )
 _EV_INPUTS = probatio.Schema(
     {
@@ -38,6 +54,7 @@ _EV_CHARGING = probatio.Schema(
 )
 # An action that lasts as long as its automation: its schema, and the function that it runs.
 _RUNS = {
+    "run_peak_guard": (_PEAK_GUARD, "control.peak.action:async_run_guard"),
     "run_ev_charging": (_EV_CHARGING, "control.car.action:async_run_charging"),
 }
 
@@ -59,13 +76,10 @@ async def async_setup_blueprint_actions(hass: HomeAssistant) -> None:
         hass.services.async_register(DOMAIN, name, _async_run, schema)
     store = Store[dict[str, Any]](hass, 1, f"{DOMAIN}.shed_loads")
     claims = await store.async_load() or {}
-    record: Any = None
+    hass.data[SHED_LOADS] = (store, claims)
 
     async def shed_loads() -> Any:
-        nonlocal record
-        make = await async_load(hass, "control.shed_loads:ShedLoads")
-        record = record or make(hass, store, claims)
-        return record
+        return (await async_load(hass, "control.shed_loads:get_shed_loads"))(hass)
 
     @verify_domain_control(DOMAIN)
     async def track(call: ServiceCall) -> ServiceResponse:

@@ -1,4 +1,4 @@
-"""Remembers which loads each peak guard has switched off, since a blueprint can store nothing."""
+"""Remembers which loads each peak guard has switched off, so that it outlasts a crash."""
 
 import time
 from typing import TypedDict
@@ -12,7 +12,11 @@ from homeassistant.core import (
     callback,
 )
 from homeassistant.helpers.event import async_track_state_change_event
+from homeassistant.helpers.singleton import singleton
 from homeassistant.helpers.storage import Store
+
+from ..const import DOMAIN
+from ..storage import SHED_LOADS
 
 # A slow switch may still report "on" for this many seconds after it was shed.
 _GRACE = 120
@@ -44,7 +48,18 @@ class ShedLoads:
             self._watch(load)
         if loads:
             await self._store.async_save(dict(self._claims))
+        return self.held_by(guard)
+
+    def held_by(self, guard: str) -> list[str]:
+        """The loads that a guard has shed."""
         return [load for load, claim in self._claims.items() if claim["guard"] == guard]
+
+    @callback
+    def async_forget(self, load: str) -> None:
+        """Give a shed load back to its owner."""
+        del self._claims[load]
+        self._watches.pop(load)()
+        self._store.async_delay_save(lambda: dict(self._claims))
 
     def _watch(self, load: str) -> None:
         if load not in self._watches:
@@ -59,6 +74,10 @@ class ShedLoads:
         )
         settled = time.time() - self._claims[load]["at"] > _GRACE
         if (old, new) == (STATE_OFF, STATE_ON) or (settled and STATE_ON in (old, new)):
-            del self._claims[load]
-            self._watches.pop(load)()
-            self._store.async_delay_save(lambda: dict(self._claims))
+            self.async_forget(load)
+
+
+@singleton(f"{DOMAIN}_shed_loads")
+def get_shed_loads(hass: HomeAssistant) -> ShedLoads:
+    """The one record that all guards share."""
+    return ShedLoads(hass, *hass.data[SHED_LOADS])

@@ -1,0 +1,1 @@
+"""The peak guard: sheds loads to keep demand below a limit."""
