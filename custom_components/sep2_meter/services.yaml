@@ -124,6 +124,19 @@ run_battery:
       selector:
         object:
 
+run_peak_guard:
+  fields:
+    automation:
+      required: true
+      selector:
+        entity:
+          filter:
+            domain: automation
+    inputs:
+      required: true
+      selector:
+        object:
+
 run_ev_charging:
   fields:
     automation:
