@@ -9,6 +9,8 @@ from ..const import CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL, DETAILS_INTERVA
 from ..entry_changes import async_on_entry_change
 from .coordinator import Cadence, ReadingCoordinator
 from .known_channels import KnownChannels
+from .live_power import LivePower
+from .polling import FastPace
 from .totals import Registers
 
 
@@ -25,9 +27,10 @@ class Readings:
     ) -> None:
         self.known = known
         self.registers = Registers(hass, entry, supervisor, lambda: self.power.data.get("power"))
+        fast = FastPace()
         self.coordinators = tuple(
             ReadingCoordinator(
-                hass, entry, supervisor, known, self.registers.accept, cadence, interval
+                hass, entry, supervisor, known, self.registers.accept, fast, cadence, interval
             )
             for cadence, interval in (
                 (Cadence.POWER, power_interval),
@@ -36,6 +39,7 @@ class Readings:
             )
         )
         self.power, self.totals, self.details = self.coordinators
+        self.live = LivePower(self.power)
 
         def follow_options() -> None:
             interval = entry.options.get(CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL)
