@@ -14,7 +14,7 @@ from pathlib import Path
 from .report import Row, measure, table
 
 # Each is a module here with `async def run() -> list[Row]`.
-SECTIONS = ("freshness", "load", "cpu", "memory", "scale", "history", "signals", "control")
+SECTIONS = ("freshness", "load", "speed", "cpu", "memory", "scale", "history", "signals", "control")
 
 
 def _machine() -> str:
