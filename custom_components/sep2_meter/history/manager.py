@@ -204,7 +204,7 @@ class HistoryManager(DataUpdateCoordinator[None]):
             await self._async_save()
             await self._async_reconcile(series)
         except sep2.ChangedError as err:
-            self._supervisor.async_changed(err)
+            self._supervisor.session.changed(err)
         except RenumberedError as err:
             self._reader.pace.rest(self.hass.loop.time(), str(err))
         except sep2.Sep2Error as err:

@@ -23,6 +23,7 @@ from .xml import Node
 
 _CHECK_PAUSE_SECONDS = 60
 _STILL_FRESH_SECONDS = 2
+_REVIEW_PAUSE_SECONDS = 1  # a burst would come on top of power that is read each second
 
 type _Values = dict[tuple[int, int], int | None]
 """Raw values by tier and block."""
@@ -115,13 +116,16 @@ class Meter:
         capability = await get_capability(self.connection)
         if capability.links() != survey.capability.links():
             raise self._changed("the meter offers other function sets")
+        await asyncio.sleep(_REVIEW_PAUSE_SECONDS)
         points = await get_usage_points(self.connection, capability)
         if set(points) != {listing.point for listing in survey.listings.values()}:
             raise self._changed("the meter's usage points changed")
         for key, (point, readings) in survey.listings.items():
             if readings is not None:
+                await asyncio.sleep(_REVIEW_PAUSE_SECONDS)
                 check = partial(self._check, key, Priority.NORMAL)
                 await self._extras.attempt(point.meter_reading_list_link, check)
+        await asyncio.sleep(_REVIEW_PAUSE_SECONDS)
         await self._read_clock(survey)
 
     @property
