@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pytest
 
 from custom_components.sep2_meter import sep2 as package
-from custom_components.sep2_meter.sep2.cli.commands import parse
+from custom_components.sep2_meter.sep2.cli.arguments import parse
 from custom_components.sep2_meter.sep2.cli.failures import reported
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from homeassistant.helpers.entity_component import async_update_entity
 
-from custom_components.sep2_meter.sep2.cli.commands import parse
+from custom_components.sep2_meter.sep2.cli.arguments import parse
 from simulator.messages import fields
 from tests.helpers import entity_id, repairs, state
 

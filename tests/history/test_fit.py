@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import pytest
 
-from custom_components.sep2_meter.history.fit import Fit, RegisterLog, judge
+from custom_components.sep2_meter.history.series_fit import Fit, RegisterLog, judge
 from custom_components.sep2_meter.sep2.history import Interval
 
 MINUTES = 6 * 60

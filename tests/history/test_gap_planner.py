@@ -7,13 +7,13 @@ from itertools import accumulate, pairwise
 
 import pytest
 
-from custom_components.sep2_meter.history.choice import Chosen
 from custom_components.sep2_meter.history.costs.amounts import set_costs
-from custom_components.sep2_meter.history.fit import Fit
 from custom_components.sep2_meter.history.gap_planner import GapVerdict, plan_gaps
 from custom_components.sep2_meter.history.hour_status import HourStatus
 from custom_components.sep2_meter.history.reconcile import record_plans
 from custom_components.sep2_meter.history.rows import Row, Shift, rejoin
+from custom_components.sep2_meter.history.series_choice import Chosen
+from custom_components.sep2_meter.history.series_fit import Fit
 from custom_components.sep2_meter.history.stored import dump, load
 from custom_components.sep2_meter.sep2.history import Hour
 

@@ -15,7 +15,7 @@ from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN, LOGGER
-from ..history.prices import async_set_grid
+from ..history.dashboard_prices import async_set_grid
 from ..tariff import SUBENTRY_TARIFF
 from ..tariff.model import EnteredTariff, TariffError
 from ..tariff.presets import Preset, load_presets

@@ -2,9 +2,9 @@
 
 from .action import async_setup
 from .costs.manager import CostManager
+from .dashboard_prices import async_keep_costs, async_may_be_on_dashboard
 from .handover import async_hand_over
 from .manager import HistoryManager
-from .prices import async_keep_costs, async_may_be_on_dashboard
 from .series import CONF_HISTORY
 
 __all__ = [

@@ -14,7 +14,7 @@ from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback, valid_entity_id
 from homeassistant.helpers import entity_registry as er
 
-from .prices import ENERGY, DashboardPrice
+from .dashboard_prices import ENERGY, DashboardPrice
 
 # A grid connection's fields for one direction: a price entity, a fixed price, a cost sensor.
 _PRICE_FIELDS = {

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from .. import sep2
 from ..connection.supervisor import Supervisor
 from ..sep2.history import HOUR, Findings, IntervalCrawl, IntervalReader
-from ..sep2.intervals import LONGEST_INTERVAL
-from .choice import Chosen, SeriesChoice
+from ..sep2.interval_candidates import LONGEST_INTERVAL
+from .series_choice import Chosen, SeriesChoice
 
 _RETRIES = sep2.Backoff.doubling(4 * 60, 6 * HOUR)
 # After a restart a Riva leaves a set unlisted for a quarter of an hour.

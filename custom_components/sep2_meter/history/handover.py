@@ -14,11 +14,11 @@ from ..storage import EntryStore
 from .costs.amounts import merge_costs
 from .costs.manager import read_record
 from .costs.record import Basis
+from .dashboard_prices import async_switch_dashboard
 from .hour_status import HourStatus
-from .jobs import RECORDER, async_in_recorder
 from .manager import KEYS
-from .prices import async_switch_dashboard
 from .reconcile import first_open_hour
+from .recorder_thread import RECORDER, async_in_recorder
 from .rows import Row, Shift, Write
 from .stored import dump, load
 

@@ -22,7 +22,7 @@ from ..sep2 import IntervalSource
 from ..sep2.history import IntervalReader, RenumberedError
 from ..storage import EntryStore
 from .costs.manager import CostManager
-from .jobs import RECORDER, async_in_recorder
+from .recorder_thread import RECORDER, async_in_recorder
 from .series import Series
 from .stored import dump
 

@@ -16,12 +16,12 @@ from ..ids import async_sensor_id
 from ..readings.coordinator import ReadingCoordinator, Sample
 from ..readings.totals import Registers
 from ..sep2.history import HOUR, IntervalReader, hours_of
-from .choice import Chosen
 from .costs.manager import CostManager
 from .fetcher import Fetcher
 from .hour_status import HourStatus
-from .jobs import async_in_recorder
 from .reconcile import Facts, reconcile
+from .recorder_thread import async_in_recorder
+from .series_choice import Chosen
 from .stored import load
 
 CONF_HISTORY = "history"

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..sep2.history import Hour
-from .choice import Chosen
-from .fit import Fit
 from .hour_status import HourStatus
 from .rows import runs
+from .series_choice import Chosen
+from .series_fit import Fit
 
 
 def dump(status: HourStatus, chosen: Chosen) -> dict[str, Any]:

@@ -14,10 +14,10 @@ from .connection import Connection
 from .continuity import Continuity, Mark
 from .errors import ChangedError, LinkError, NotFoundError, ProtocolError
 from .priority_lock import Priority
+from .recent_total import RecentTotal
 from .resources import Device, reading_start, reading_value
 from .stuck_reading import Repeats, Witnesses
 from .survey import Extras, Survey, Surveyor, get_capability, get_readings, get_usage_points
-from .totals import RecentTotal
 from .type_checker import TypeChecker
 from .xml import Node
 

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
-from .totals import FRESH_SECONDS, RecentTotal, Verdict
+from .recent_total import FRESH_SECONDS, RecentTotal, Verdict
 
 _LONGEST_HABIT_SECONDS = 15 * 60
 

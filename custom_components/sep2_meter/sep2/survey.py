@@ -21,7 +21,7 @@ from .errors import (
     StrainError,
     UnreachableError,
 )
-from .intervals import best_first
+from .interval_candidates import best_first
 from .points import name_points
 from .priority_lock import Priority
 from .resources import Device, MeterReading, ReadingType, UsagePoint

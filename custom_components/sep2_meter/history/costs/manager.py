@@ -28,8 +28,8 @@ from ...sep2.history import HOUR
 from ...storage import EntryStore
 from ...tariff.coordinator import PriceCoordinator
 from ...tariff.prices import SIDES, Side
-from ..jobs import async_in_recorder
-from ..prices import async_find_price
+from ..dashboard_prices import async_find_price
+from ..recorder_thread import async_in_recorder
 from .amounts import day_checksums, has_tiers, hours_on
 from .booking import Booking, PriceEntity, TariffSide, book
 from .record import LOOK_BACK, Basis, CostRecord

@@ -5,7 +5,7 @@ import io
 import logging
 import sys
 
-from .commands import parse
+from .arguments import parse
 from .failures import reported
 
 

@@ -10,11 +10,11 @@ from ..connection import Connection
 from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..xml import Node
 from .assignments import DEFAULT_POLL_RATE, FunctionSet, ProgramList, poll_rate
-from .components import Component, Components, TariffChoice
 from .event_lists import Excerpt
 from .programs import LONG_SEARCH, RESOURCE_ERRORS, EventReader, PollResult, get_programs
 from .records import Context, Record
 from .resources import bounded, own_or_csip_aus, read_time_tariff_interval, scaled
+from .tariff_choice import Component, Components, TariffChoice
 
 # Each interval's price is a request of its own. Those of the next quarter-hour are read at every
 # poll; later ones in portions, and again now and then, as a forecast may be revised.

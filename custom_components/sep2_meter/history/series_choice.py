@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from ..sep2 import Backoff, IntervalSource
 from ..sep2.history import HOUR, Findings, Interval
-from ..sep2.intervals import is_disowned
-from .fit import Fit, RegisterLog, judge
+from ..sep2.interval_candidates import is_disowned
+from .series_fit import Fit, RegisterLog, judge
 
 _SAMPLE_HOURS = 26
 _NEGATIVE_HOURS = 3
