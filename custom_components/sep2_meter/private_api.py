@@ -7,7 +7,6 @@
 | forecast   | `control/battery/dashboard`             |
 
 Each is imported with `async_import_module` inside `isolated`, never at the top of a file.
-`flows/energy_dashboard` is imported late too, and its dialog shows a failure in place of a repair.
 """
 
 from collections.abc import Iterator

@@ -21,7 +21,7 @@ LATE = {
     "history.recorder",
     "history.dashboard",
     "blueprints.installer",
-    "flows.energy_battery",
+    "control.battery.dashboard",
 }
 PRIVATE = (
     "homeassistant.components.automation",

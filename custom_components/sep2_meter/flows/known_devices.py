@@ -11,7 +11,10 @@ from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.importlib import async_import_module
 from homeassistant.loader import IntegrationNotFound, async_get_integration
 
+from ..const import DOMAIN
 from ..private_api import InterfaceError, private_calls
+
+_DASHBOARD = f"custom_components.{DOMAIN}.control.battery.dashboard"
 
 
 def entities_of(hass: HomeAssistant, device_id: str) -> list[er.RegistryEntry]:
@@ -71,8 +74,8 @@ async def async_dashboard_battery(hass: HomeAssistant) -> Mapping[str, Any]:
         return {}
     try:
         with private_calls():
-            dashboard = await async_import_module(hass, f"{__package__}.energy_battery")
-            batteries: list[Mapping[str, Any]] = await dashboard.async_batteries(hass)
+            dashboard = await async_import_module(hass, _DASHBOARD)
+            batteries: list[Mapping[str, Any]] = await dashboard.async_sources(hass, "battery")
     except InterfaceError:
         return {}
     return batteries[0] if len(batteries) == 1 else {}
