@@ -214,3 +214,14 @@ def test_one_line_is_not_the_whole_where_the_meter_shows_more():
     assert "energy_import" not in sources(a=total(phase=128), b=total(19, phase=64))
     assert "power" not in sources(a=watts(phase=128), b=total(phase=128), c=total(phase=64))
     assert set(sources(a=watts(4), b=watts(phase=128))) == {"power", "power_phase_a"}
+
+
+@pytest.mark.parametrize("names", [("Demand_L1", "Demand_L2"), ("PhaseA_kW", "Leg_2_kW")])
+def test_a_reading_named_for_one_of_two_lines_is_not_the_whole(names):
+    one, other = names
+    lines = {"power_phase_a": [one], "power_phase_b": [other]}
+    assert sources(**dict.fromkeys(names, watts())) == lines
+    assert sources(**dict.fromkeys(names, watts()), Demand=watts()) == lines | {"power": ["Demand"]}
+    assert "energy_import" not in sources(**dict.fromkeys(names, total()))
+    assert "power" not in sources(**{one: watts(), other: None})
+    assert sources(**{one: watts()}) == {"power": [one]}

@@ -37,6 +37,7 @@ _SAYS_PART = _words(
 )
 _SAYS_DEVICE = _words(r"solar|pv|generat\w*|production|inverter|battery|ev(?:se)?|charger")
 _SAYS_LINE = _words(r"(?:phase|line|leg).?[abc123]|l[123]")
+_LINE_LETTERS = str.maketrans("123", "ABC")
 _SAYS_IMPORT = _words(r"deliver\w*|del|dlvd|forward|fwd|import\w*")
 _SAYS_STATISTIC = {
     Statistic.PEAK: _words(r"max\w*|peak\w*"),
@@ -151,6 +152,7 @@ def classify(
         if (channel := codes.meaning(Point(point, service, "", ""), kind))
     ]
     unread = [reading.description for reading, kind in readings.items() if kind is None]
+    candidates = _with_named_lines(candidates, unread)
     values: dict[str, list[_Candidate]] = defaultdict(list)
     for each in sorted(_with_whole_supply(candidates, unread), key=lambda each: each.rank):
         key = each.channel.key
@@ -164,6 +166,25 @@ def classify(
     for channel, sources in _channels(values, unread):
         layout.channels.setdefault(channel.key, channel)
         layout.sources.setdefault(channel.key, sources)
+
+
+def _named_lines(description: str) -> set[str]:
+    named = _SAYS_LINE.findall(_BETWEEN_JOINED_WORDS.sub(" ", description))
+    return {each[-1].upper().translate(_LINE_LETTERS) for each in named}
+
+
+def _with_named_lines(candidates: list[_Candidate], unread: list[str]) -> list[_Candidate]:
+    """Where a meter shows several lines, a reading that is named for one is that line's alone."""
+    descriptions = [*unread, *(each.reading.description for each in candidates)]
+    lines = set[str]().union(*map(_named_lines, descriptions), *(each.lines for each in candidates))
+
+    def tagged(each: _Candidate) -> _Candidate:
+        if each.type.phase or not each.named_for_one_line:
+            return each
+        (line,) = _named_lines(each.reading.description)
+        return replace(each, channel=replace(each.channel, phase=line))
+
+    return [*map(tagged, candidates)] if len(lines) > 1 else candidates
 
 
 def _with_whole_supply(candidates: list[_Candidate], unread: list[str]) -> Iterator[_Candidate]:

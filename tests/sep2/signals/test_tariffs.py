@@ -198,3 +198,43 @@ async def test_an_unusable_combined_list_gives_way_to_the_components_own(sim, ta
     sim.faults.rewrite(lambda xml: xml.replace("</TariffProfile>", link))
     assert prices(await home.start()) == (0.15, None)
     assert prices(await home.run(70)) == (0.15, None)
+
+
+def laid_out(state):
+    return [each.price for each in state.tariffs["import"].prices]
+
+
+async def test_a_surcharge_alone_is_not_the_price(utility, home):
+    tariff = utility.program("TariffProfile")
+    tariff.price(T0 - HOUR, 2 * HOUR, 0.127)
+    tariff.price(T0 - HOUR, 30 * DAY, 0.023, component=tariff.component(), tier=0)
+    assert laid_out(await home.start()) == [0.15]
+    assert prices(await home.run(HOUR + 60)) == (None, None)
+    tariff.price(T0 + HOUR, HOUR, 0.227)
+    assert prices(await home.run(120)) == (0.25, None)
+
+
+@pytest.mark.parametrize("tiers", [(0, 0), (0, 1), (1, 1)])
+async def test_cheap_hourly_prices_run_out_too(utility, home, tiers):
+    tariff = utility.program("TariffProfile")
+    for hour in range(8):
+        tariff.price(T0 + hour * HOUR, HOUR, 0.02, tier=tiers[0])
+    tariff.price(T0 - HOUR, 30 * DAY, 0.1, component=tariff.component(), tier=tiers[1])
+    assert laid_out(await home.start()) == [0.12] * 8
+
+
+async def test_a_dear_peak_surcharge_may_end(tariff, home):
+    tariff.price(T0 + HOUR, HOUR, 0.5, component=tariff.component(), tier=2)
+    assert laid_out(await home.start()) == [0.127, 0.627, 0.127]
+
+
+@pytest.mark.parametrize("flow", [20, 21])
+async def test_a_charge_on_the_total_flow_is_paid_both_ways(tariff, home, flow):
+    tariff.price(T0, HOUR, -0.062, export=True)
+    tariff.price(T0, HOUR, 0.023, component=tariff.component(flow=flow), tier=0)
+    assert prices(await home.start()) == (0.15, 0.039)
+
+
+async def test_a_generation_rate_alone_is_not_the_import_price(utility, home):
+    another(utility, roles=0x08).price(T0, HOUR, -0.062, export=True)
+    assert prices(await home.start()) == (None, 0.062)

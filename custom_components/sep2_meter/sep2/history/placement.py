@@ -141,6 +141,6 @@ def _first_ids(
 ) -> tuple[int, ...]:
     """What the localID of a set's first interval may be, the likeliest first."""
     if numbering is None:
-        return (1,) if lowest == 1 else (0,)
+        return (lowest,) if lowest in (1, step) else (0,)
     # They begin anew in each set, or run on from one to the next.
     return numbering.first_id, numbering.first_id + (start - numbering.start) // length * step

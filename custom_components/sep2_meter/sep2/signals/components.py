@@ -18,8 +18,9 @@ from .resources import FOR_EVER, bounded, own_or_csip_aus, required, scaled
 from .schedule import Period
 
 _BOTH_WAYS = (Direction.IMPORT, Direction.EXPORT)
-_REVERSE = 19
+_REVERSE, _TOTALS = 19, (20, 21)
 _FLOWS = {0: (Direction.IMPORT,), 1: (Direction.IMPORT,), 4: _BOTH_WAYS, 19: (Direction.EXPORT,)}
+_FLOWS |= dict.fromkeys(_TOTALS, _BOTH_WAYS)
 _WATT_HOURS, _ELECTRICITY = 72, (0, 1, 2)
 _NO_CURRENCY = 999
 _PREMISES, _VEHICLE, _GENERATOR, _SUBMETER = 0x02, 0x04, 0x08, 0x40  # RoleFlagsType
@@ -42,6 +43,8 @@ class Measure(NamedTuple):
 
     directions: tuple[Direction, ...]
     reverse: bool = False
+    total: bool = False
+    """Whether it charges for each kWh, whichever way that goes."""
     unit_power: int = 0
     tiered_blocks: bool = False
 
@@ -204,7 +207,7 @@ class Components:
                         tariff=program.key,
                         rank=Rank(not _is_the_supply(node), program.primacy),
                         measure=look.measure,
-                        directions=look.measure.directions,
+                        directions=_directions(node, look.measure),
                         currency=CURRENCIES.get(code or 0),
                         price_power=price_power,
                         flow_rates=(_rate(node, "Start") or 0, _rate(node, "End")),
@@ -256,9 +259,16 @@ def _measure_of(node: Node) -> Measure:
     return Measure(
         directions=_FLOWS.get(kind.flow_direction, ()),
         reverse=kind.flow_direction == _REVERSE,
+        total=kind.flow_direction in _TOTALS,
         unit_power=kind.power_of_ten_multiplier,
         tiered_blocks=bool(node.flag("tieredConsumptionBlocks")),
     )
+
+
+def _directions(component: Node, measure: Measure) -> tuple[Direction, ...]:
+    """A rate for what a generator makes is never the price of a kWh that is bought."""
+    generator = (component.hex("roleFlags") or 0) & (_GENERATOR | _PREMISES) == _GENERATOR
+    return tuple(way for way in measure.directions if not (generator and way is Direction.IMPORT))
 
 
 def _is_the_supply(component: Node) -> bool:

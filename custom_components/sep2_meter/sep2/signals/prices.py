@@ -12,6 +12,7 @@ from ..channels import Direction
 from .blocks import BlockRegisters
 from .clock import as_datetime
 from .event_log import EventLog
+from .run_out import Published, lacks_main_rate
 from .schedule import Event
 
 type Registers = Mapping[tuple[Direction, int], BlockRegisters]
@@ -106,11 +107,14 @@ def _stretches(
         for edge in edges[index[slot.start] : index[slot.end]]:
             in_force[edge].append(slot.event)
     tied = {edge for slot in voids for edge in edges[index[slot.start] : index[slot.end]]}
+    published = (schedule.slots[lane] for lane in lanes)
+    components = {each[0].event.program: Published.of(each) for each in published if each}
     for start, edge in pairwise(edges):
         end = edge if log.horizon is None else min(edge, log.horizon)
         events = in_force[start]
         known = start not in tied and all(each.terms["blocks"] is not None for each in events)
-        if events and known and max(start, now) < end:
+        to_come = events and known and max(start, now) < end
+        if to_come and not lacks_main_rate(events, start, components):
             yield start, end, events
 
 
@@ -137,7 +141,7 @@ def _price(
     parts: list[Event], direction: Direction, registers: Registers, start: int, end: int, flip: bool
 ) -> Price:
     """Add up the components. The one that changes most often gives the tier and the name."""
-    steps = [_steps(each, flip) for each in parts]
+    steps = [_steps(each, direction, flip) for each in parts]
     lead = min(zip(parts, steps, strict=True), key=lambda each: _prominence(*each))[0]
     stepped = [(part, each) for part, each in zip(parts, steps, strict=True) if len(each) > 1]
     number = None
@@ -170,10 +174,11 @@ def _price(
     )
 
 
-def _steps(event: Event, flip: bool) -> list[Block]:
+def _steps(event: Event, direction: Direction, flip: bool) -> list[Block]:
     """One component's blocks, or just one where they all cost the same."""
     # Every price is a charge (annex B), so on a reverse flow the home earns its opposite.
-    sign = -1 if event.terms.get("reverse") and not flip else 1
+    on_export = event.terms.get("total") and direction is Direction.EXPORT
+    sign = -1 if on_export or (event.terms.get("reverse") and not flip) else 1
     blocks = [Block(n, kwh, price and sign * price) for n, kwh, price in event.terms["blocks"]]
     if len({block.price for block in blocks}) > 1:
         return blocks

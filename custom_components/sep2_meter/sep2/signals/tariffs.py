@@ -188,12 +188,15 @@ class Tariffs:
         for component, node, record in sorted(found, key=lambda each: each[2].event.start):
             event, href = record.event, node.link("ConsumptionTariffIntervalListLink")
             their_now = self._context.clock(event).theirs(now)
+            key = (event.key, event.start, href or "")
             steps: list[_Step] | None = None if record.unreadable else []
             priced = component.directions and not (record.unreadable or record.withdrawn)
             if priced and (inline := _inline_steps(node)) is not None:
                 steps = inline
+            elif priced and their_now >= event.end and key in self._steps:
+                # A past price is not read again, but still shows which component is the main one.
+                wanted[key], steps = self._steps[key], self._steps[key].steps
             elif priced and href and their_now < event.end:
-                key = (event.key, event.start, href)
                 known = self._steps.get(key)
                 soon = event.start <= their_now + _SOON
                 if soon or (allowance and (not known or now - known.read_at > _LATER_AGE)):
@@ -267,6 +270,7 @@ def _price(record: Record, component: Component, steps: list[_Step] | None) -> N
             "currency": component.currency,
             "tariff": component.tariff,
             "reverse": measure.reverse,
+            "total": measure.total,
             "flow_rates": list(component.flow_rates),
         },
     )
