@@ -57,6 +57,33 @@ async def test_set_up_around_a_compilation(home, clock, minute):
     await home.assert_totals_are_the_registers()
 
 
+@pytest.mark.parametrize("seconds", [-15, -13, -11])
+async def test_the_past_is_filled_at_once_when_set_up_just_before_the_hour(home, clock, seconds):
+    await home.start()
+    set_up = present()
+    await clock.run_until((set_up + 1) * HOUR + seconds)
+    await home.install()
+    await clock.run(240)
+    await home.assert_true(range(set_up - 30, set_up))
+
+
+@pytest.mark.parametrize("hours", [0, 4])
+async def test_a_sensors_own_first_rows_are_no_earlier_past(home, clock, hours):
+    """The recorder compiles them before it gets round to our first job."""
+    await home.start()
+    set_up, ready = present(), home.recorder.async_recorder_ready
+    ready.clear()
+    await home.install()
+    await clock.run_until((set_up + 1 + hours) * HOUR + 20)
+    assert len(await home.rows()) == 1 + hours
+    ready.set()
+    await clock.run(240)
+    await home.assert_true(range(set_up - 30, set_up))
+    await home.settle()
+    await home.assert_true(range(set_up - 30, present()), POLL)
+    await home.assert_totals_are_the_registers()
+
+
 async def test_an_outage_before_the_first_hour_has_closed(home, clock):
     await home.install()
     set_up = present()

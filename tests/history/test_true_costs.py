@@ -280,4 +280,5 @@ async def test_a_servers_recorded_prices(home, clock, sim):
     await home.caught_up()
     await assert_costs(home, [first + 1], lambda *_: price, keys=KEYS[:1])
     assert first - 5 not in await costs_of(home)
+    # Home Assistant's calendar entity keeps its alarms until it is removed.
     await home.hass.config_entries.async_unload(home.entry.entry_id)

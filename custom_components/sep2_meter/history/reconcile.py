@@ -28,6 +28,8 @@ class Facts:
     unit: str | None
     now: float
     live: float | None
+    first_hour: int | None
+    """The hour of the sensor's first reading since the entry was set up."""
     enabled: bool
     seen_live: frozenset[int]
     seams: frozenset[int]
@@ -40,14 +42,16 @@ def reconcile(database: Database, status: HourStatus | None, facts: Facts) -> Ho
     if not statistic.is_energy:
         return status
     present = int(facts.now // HOUR)
-    count = present - _oldest_needed(status, present) + 3
+    count = present - _oldest_needed(status, facts, present) + 3
     rows = statistic.rows(count)
     closed = first_open_hour(facts.now, rows)
     if status is None or not _is_kept_for(status, statistic.number, rows):
         if facts.live is None:
             return None
-        known, status = status, HourStatus.open(present, closed, has_rows=bool(rows))
-        if known:
+        if (known := status) is None:
+            status = _open(facts, rows, closed)
+        else:
+            status = HourStatus.open(present, closed, has_rows=bool(rows))
             # What the meter said holds for any series.
             status.hours, status.asked, status.peak = known.hours, known.asked, known.peak
     if closed < status.closed - 1 or max(rows, default=0) >= present:
@@ -99,6 +103,14 @@ def first_open_hour(now: float, rows: Mapping[int, Row]) -> int:
     return present if present - 1 in rows else int((now - _COMPILED_SECONDS) // HOUR)
 
 
+def _open(facts: Facts, rows: Mapping[int, Row], closed: int) -> HourStatus:
+    """Rows that the sensor has made since its first reading are no earlier past to compare."""
+    first = facts.first_hour
+    if rows and first is not None and first <= min(rows):
+        return HourStatus.open(first, first, has_rows=False)
+    return HourStatus.open(int(facts.now // HOUR), closed, has_rows=bool(rows))
+
+
 def _is_kept_for(status: HourStatus, statistic: int | None, rows: Mapping[int, Row]) -> bool:
     """False once the sensor has gone to another statistic, or that has been given another past."""
     if status.statistic not in (None, statistic) or not status.describes(rows):
@@ -117,9 +129,9 @@ def _rejoin(status: HourStatus, rows: Mapping[int, Row], purge_hours: int) -> li
     return [each for each in shifts if each.hour >= beginning.start or each.hour in status.hours]
 
 
-def _oldest_needed(status: HourStatus | None, present: int) -> int:
+def _oldest_needed(status: HourStatus | None, facts: Facts, present: int) -> int:
     if status is None:
-        return present
+        return min(facts.first_hour or present, present)
     hours = [present, status.closed, *status.hours]
     if status.checkpoint:
         hours.append(status.checkpoint[0])

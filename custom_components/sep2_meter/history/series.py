@@ -49,6 +49,7 @@ class Series:
         self.fetcher = Fetcher(supervisor, reader, key, chosen)
         self._seams: list[tuple[float, float]] = []
         self._sample: Sample | None = None
+        self._first_hour: int | None = None
         self._seen_live: set[int] = set()
         self._requests: list[range] = []
 
@@ -95,6 +96,7 @@ class Series:
             return False
         now = time.time()
         boundary = int(now // HOUR) + 1
+        self._first_hour = self._first_hour or boundary - 1
         is_true, seams = self._registers.is_true(self.key), self._registers.seams(self.key)
         if boundary * HOUR - now <= _FRESH_SECONDS and is_true:
             self._seen_live.add(boundary)
@@ -128,6 +130,7 @@ class Series:
             unit=state.attributes.get(ATTR_UNIT_OF_MEASUREMENT) if state else None,
             now=now,
             live=float(sample.value) if sample else None,
+            first_hour=self._first_hour,
             enabled=self.enabled,
             seen_live=frozenset(self._seen_live),
             seams=frozenset(hour for a, b in seams for hour in hours_of(int(a), int(b) + 1)),
