@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from simulator.batteries import add_battery, control_battery
+from simulator.cars.owner import filled_in
 from simulator.controlled import add_devices
 from tests.helpers import add_meter
 from tests.tariff.helpers import PEAK, add_tariff
@@ -35,6 +36,22 @@ class Cellar:
         devices = await add_devices(self.hass, self.home, lag)
         self.devices += devices
         return devices.battery, await control_battery(self.hass, self.entry, None, **WATTS | form)
+
+    async def edit(self, page, **changes):
+        flows = self.hass.config_entries.subentries
+        context = {"source": "reconfigure", "subentry_id": page.subentry_id}
+        step = await flows.async_init((self.entry.entry_id, "battery"), context=context)
+        return await flows.async_configure(step["flow_id"], filled_in(step["data_schema"], changes))
+
+    async def disturb(self, page, how):
+        if how == "edit":
+            await self.edit(page, min_soc=11)
+        elif how == "reload":
+            await self.hass.config_entries.async_reload(self.entry.entry_id)
+        else:
+            options = self.hass.config_entries.options
+            step = await options.async_init(self.entry.entry_id)
+            await options.async_configure(step["flow_id"], {"power_interval": 30})
 
     async def tariff(self, **fields):
         await add_tariff(self.hass, self.entry, **{"periods": [PEAK]} | fields)

@@ -139,7 +139,9 @@ async def test_a_battery_that_is_away_is_told_when_it_is_back(cellar):
 async def test_firmware_that_ignores_commands_is_found_out(cellar):
     cellar.home.power = 4000
     battery, page = await cellar.controlled("enphase_envoy", "hold", {"ignores": True, "tick": 30})
-    await asyncio.sleep(3000)
+    await asyncio.sleep(900)
+    assert page.status == "not_responding"
+    await asyncio.sleep(2100)
     assert page.status == "not_responding"
     assert len(battery.commands) <= 8
 
@@ -210,3 +212,34 @@ async def test_charging_stops_when_the_home_needs_the_room(cellar):
     while battery.power:  # noqa: ASYNC110
         await asyncio.sleep(1)
     assert (page.status, time.time() - began < 75) == ("import_limit", True)
+
+
+@pytest.mark.parametrize("how", ["edit", "reload", "options"])
+@pytest.mark.parametrize("start_time", [datetime(2027, 6, 7, 16, tzinfo=UTC)])
+async def test_the_plan_carries_on_without_a_command(cellar, how):
+    await cellar.tariff()
+    battery, page = await cellar.controlled(capacity=5)
+    await asyncio.sleep(30)
+    status, sent = page.status, len(battery.commands)
+    assert status in ("saving", "charging_cheap")
+    await cellar.disturb(page, how)
+    await asyncio.sleep(70)
+    assert (page.status, len(battery.commands)) == (status, sent)
+
+
+async def test_new_actions_come_after_the_old_one_has_handed_it_back(cellar):
+    battery, page = await cellar.controlled(mode="hold")
+    await cellar.edit(page, normal_action=[{"event": "a"}], hold_action=[{"event": "b"}])
+    await asyncio.sleep(10)
+    assert battery.as_delivered
+
+
+async def test_our_own_command_that_shows_very_late_is_not_the_owners(cellar):
+    battery = await cellar.battery(poll=1500, tick=30)
+    page = await control_battery(cellar.hass, cellar.entry, battery.device_id)
+    report, battery.report = battery.report, lambda: None
+    await page.set(battery_mode="hold")
+    await asyncio.sleep(1300)
+    report()
+    await asyncio.sleep(10)
+    assert page.status == "holding"

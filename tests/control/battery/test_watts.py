@@ -7,6 +7,8 @@ import pytest
 from benchmark.battery import load_steps
 from simulator.cars import add_car
 from simulator.cars.owner import add_charger
+from simulator.simulated_devices.model import Battery
+from simulator.simulated_devices.number import Setting
 
 
 def near(watts):
@@ -79,3 +81,41 @@ async def test_power_is_read_every_second_only_while_it_can_follow(cellar, sim, 
     sim.log_requests = True
     await asyncio.sleep(60)
     assert 50 < len(sim.requests) <= 65 if quick else len(sim.requests) < 20
+
+
+@pytest.mark.parametrize("how", ["edit", "reload", "options"])
+async def test_it_carries_on_without_a_command(cellar, how):
+    battery, page = await cellar.by_watts()
+    await asyncio.sleep(90)
+    battery.commands.clear()
+    await cellar.disturb(page, how)
+    await asyncio.sleep(40)
+    assert (page.status, battery.commands) == ("following", [])
+
+
+async def test_a_setting_that_is_read_back_minutes_later(cellar, monkeypatch):
+    _, page = await cellar.by_watts()
+    await asyncio.sleep(90)
+    monkeypatch.setattr(Setting, "native_value", -1500)
+    for home in (4000, 2500):
+        cellar.home.power = home
+        await asyncio.sleep(60)
+        assert (page.status, cellar.home.power) == ("following", near(0))
+
+
+async def test_an_inverter_that_ignores_small_settings_is_not_hunted(cellar, monkeypatch):
+    draw = Battery._draw
+    monkeypatch.setattr(Battery, "_draw", lambda it: draw(it) if abs(draw(it)) > 300 else 0)
+    cellar.home.power = 200
+    battery, _ = await cellar.by_watts()
+    await asyncio.sleep(200)
+    battery.commands.clear()
+    await asyncio.sleep(100)
+    assert battery.commands == []
+
+
+async def test_resting_for_a_car_is_said(cellar, hass):
+    hass.states.async_set("sensor.car", 1500, {"unit_of_measurement": "W"})
+    battery, page = await cellar.by_watts(car_charging="sensor.car")
+    await asyncio.sleep(70)
+    assert (page.status, battery.power) == ("holding_for_car", 0)

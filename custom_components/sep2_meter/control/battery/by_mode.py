@@ -14,7 +14,7 @@ from homeassistant.helpers.event import async_track_state_change_event
 from ..commands import user_command
 from ..pacing import Pacing
 from ..sources import Sources
-from ..states import reachable, read_watts
+from ..states import as_number, reachable, read_watts
 from .controller import BatteryController
 from .model import BatteryMode, BatteryStatus, Operation
 from .operate import Situation, choose_operation, import_limit
@@ -32,6 +32,9 @@ _PLAN_INTERVAL = 5 * 60
 # A held battery that loses this many per cent is not being held.
 _LEAK = 3
 _PLANNED = (BatteryStatus.SAVING, BatteryStatus.CHARGING_CHEAP)
+# After a reload or an edit, the plan, the prices and the cars take a moment.
+_WARM_UP = 60
+_FOR_WANT_OF_NEWS = (BatteryStatus.NORMAL, BatteryStatus.NO_PRICE, BatteryStatus.SIGNAL_LOST)
 _NOT_DOING = (BatteryStatus.MANUAL, BatteryStatus.UNREACHABLE)
 
 
@@ -79,6 +82,17 @@ class ModeBattery(BatteryController):
         self.operation = None
 
     @property
+    def in_force(self) -> str | None:
+        """What it was last told."""
+        return self.operation and self.operation.value
+
+    def resume(self, in_force: str | None) -> None:
+        """It needn't be told again."""
+        super().resume(in_force)
+        self.operation = Operation(in_force) if in_force else None
+        self._tried = self.operation or self._tried
+
+    @property
     def _reachable(self) -> bool:
         """Home Assistant skips a setting that is unavailable, and calls the action a success."""
         return all(reachable(self._hass, each) for each in self.controls)
@@ -112,6 +126,9 @@ class ModeBattery(BatteryController):
         leaking = self._leaking(situation.state_of_charge)
         if operation is self.operation and not leaking:
             return BatteryStatus.NOT_RESPONDING if self._leaks > 1 else status
+        loading = status in _FOR_WANT_OF_NEWS and now - self._resumed_at < _WARM_UP
+        if loading and self.mode is not BatteryMode.NORMAL and self.operation:
+            return BatteryStatus.STARTING
         if not self._reachable:
             return BatteryStatus.UNREACHABLE
         interval = self.settings.command_interval
@@ -122,6 +139,8 @@ class ModeBattery(BatteryController):
         if not self.commander.busy and self._pacing.allows(now, interval):
             self._leaks = min(self._leaks + 1, 4) if leaking else self._leaks
             self._send(operation, situation.state_of_charge)
+        elif leaking and self._leaks:
+            return BatteryStatus.NOT_RESPONDING
         if self._pacing.failing or self._leaks > 1:
             return BatteryStatus.NOT_RESPONDING
         # Until the battery has taken the command, it is doing what it did.
@@ -171,7 +190,7 @@ class ModeBattery(BatteryController):
             self._leaks = 0
         if charge is None or self.operation in (None, Operation.NORMAL):
             return False
-        if charge > self._highest + 1:
+        if charge > self._highest:
             self._leaks = 0
         self._highest = max(self._highest, charge)
         return charge <= self._highest - _LEAK
@@ -195,6 +214,12 @@ class ModeBattery(BatteryController):
         self._commanded_at = time.time()
         self.commander.async_begin(send)
 
+    def _was_asked(self, state: str) -> bool:
+        """Whether the last action names a value, which some integrations show only much later."""
+        words = re.findall(r"[\w. -]+", json.dumps(self._config.get(f"{self._tried}_action")))
+        numbers = {as_number(each) for each in words} - {None}
+        return state in words or f"switch.turn_{state}" in words or as_number(state) in numbers
+
     @callback
     def _setting_changed(self, event: Event[EventStateChangedData]) -> None:
         states = {
@@ -203,5 +228,12 @@ class ModeBattery(BatteryController):
         real = len(states) == 2 and not states & {None, STATE_UNAVAILABLE, STATE_UNKNOWN}
         quiet = time.time() - self._commanded_at > _ECHO
         # Some batteries end a charge by themselves.
-        if real and quiet and self.operation is not Operation.CHARGE:
+        new = event.data["new_state"]
+        if (
+            real
+            and quiet
+            and new
+            and not self._was_asked(new.state)
+            and self.operation is not Operation.CHARGE
+        ):
             self._by_hand()

@@ -22,6 +22,11 @@ _LONGEST_RETRY = 300
 _QUICK_INTERVAL = 10
 # A car's sensor may show a fall before the meter does, so a higher draw counts for a little longer.
 _CAR_LINGERS = 6
+# After a reload, the readings and signals take a moment.
+_WARM_UP = 20
+_BLIND = (BatteryStatus.NO_READING, BatteryStatus.NO_PRICE, BatteryStatus.SIGNAL_LOST)
+# Some integrations read a setting back only every five or ten minutes.
+_SLOWEST_READ_BACK = 660
 
 
 class WattsBattery(BatteryController):
@@ -40,6 +45,8 @@ class WattsBattery(BatteryController):
         """A setting that was sent and doesn't show yet."""
         self._sent_at = -math.inf
         self._misses = 0
+        self._shown: tuple[float | None, float] = (None, -math.inf)
+        """The setting that its numbers show, and since when."""
         self._released = True
 
     @property
@@ -65,6 +72,8 @@ class WattsBattery(BatteryController):
             return BatteryStatus.OFF if off else BatteryStatus.MANUAL
         aim = self._aim(setpoints, grid, now)
         fresh = aim.fixed is not None or (grid is not None and grid[1] > self._regulator.seen_at)
+        if aim.status in _BLIND and now - self._resumed_at < _WARM_UP:
+            return BatteryStatus.STARTING
         want, self._regulator = self._regulator.steer(aim, grid, self.settings)
         usable = 0 < len(setpoints.numbers) == len(self._signs)
         values = setpoints.values(setpoints.nearest(want, aim.least, aim.most) if usable else 0)
@@ -83,7 +92,11 @@ class WattsBattery(BatteryController):
         self._sources.grid.async_hurry(self, quick and aim.fixed is None and not stuck)
         if not usable:
             return BatteryStatus.UNREACHABLE
-        return BatteryStatus.NOT_RESPONDING if deaf else aim.status
+        if deaf:
+            return BatteryStatus.NOT_RESPONDING
+        spared = self._car[0] > self.settings.deadband and not self.settings.discharge_into_car
+        resting = aim.status is BatteryStatus.FOLLOWING and not self._regulator.level
+        return BatteryStatus.HOLDING_FOR_CAR if spared and resting else aim.status
 
     async def _async_hand_back(self, patience: float) -> None:
         if self.mode is BatteryMode.OFF and self.handed_back:
@@ -101,7 +114,12 @@ class WattsBattery(BatteryController):
         arrived = sent is not None and shown is not None and abs(shown - sent) <= setpoints.step / 2
         if arrived and not self.commander.busy:
             self._unconfirmed, self._misses = None, 0
-        overdue = not self.commander.busy and now >= self._sent_at + settle_time(self.settings)
+        if shown != self._shown[0]:
+            self._shown = (shown, now)
+        due = self._sent_at + settle_time(self.settings)
+        # A number that hasn't changed since may simply not have been read back yet.
+        refuted = self.commander.error or self._shown[1] >= due or now >= due + _SLOWEST_READ_BACK
+        overdue = not self.commander.busy and now >= due and bool(refuted)
         deaf = self._unconfirmed is not None and not arrived and (self._misses > 0 or overdue)
         level = (shown or 0) if deaf or self._unconfirmed is None else self._unconfirmed
         self._regulator = self._regulator.found(level, now, self.settings)

@@ -1,5 +1,6 @@
 """What the controllers of both kinds of battery share."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
@@ -16,6 +17,10 @@ from .model import BatteryMode, BatterySettings, BatteryStatus
 
 # Home Assistant gives its shutdown jobs 20 s.
 SHUTDOWN_PATIENCE = 15
+_DRIVING = (
+    *("normal_action", "hold_action", "charge_action"),
+    *("setpoint", "setpoint_positive", "charge_setpoint", "discharge_setpoint"),
+)
 _WATCHED = (*SIGNAL_FIELDS, "state_of_charge", "car_charging", "pause_entities", "price")
 # What the owner sets by hand stays for this long, or until a mode is chosen.
 _MANUAL_LASTS = 24 * 3600
@@ -35,6 +40,9 @@ class BatteryController(ABC):
         self.mode = BatteryMode.AUTO
         self.status = BatteryStatus.STARTING
         self.manual_since: float | None = None
+        self.left_at: float | None = None
+        """When it stopped and left the battery as it was, for a successor."""
+        self._resumed_at = -math.inf
         self._loop = ControlLoop(hass, sources.grid, self._round)
         self._listeners: list[Callable[[], None]] = []
         self._stops: list[CALLBACK_TYPE] = []
@@ -52,6 +60,19 @@ class BatteryController(ABC):
     @abstractmethod
     def doubt(self) -> None:
         """It was not handed back before the last stop, so it may be doing anything."""
+
+    @property
+    def in_force(self) -> str | None:
+        """What a successor must know of the last command, where the battery doesn't show it."""
+        return None
+
+    def resume(self, in_force: str | None) -> None:
+        """Carry on from a predecessor. What is missing in the first moments is only loading."""
+        self._resumed_at = time.time()
+
+    def drives_the_same(self, config: Mapping[str, Any]) -> bool:
+        """Whether a controller with another form could carry on from this one."""
+        return all(config.get(field) == self._config.get(field) for field in _DRIVING)
 
     @abstractmethod
     def _step(self, now: float) -> BatteryStatus:
@@ -78,7 +99,8 @@ class BatteryController(ABC):
             self._stops.pop()()
         if hand_back and self.manual_since is None:
             await self._async_hand_back(patience)
-        await self.commander.async_finish(0)
+        await self.commander.async_finish(0 if hand_back else patience)
+        self.left_at = None if hand_back else time.time()
 
     @callback
     def async_listen(self, listener: Callable[[], None]) -> CALLBACK_TYPE:

@@ -53,7 +53,8 @@ class BatteryPlanner:
         best = self._plan.best(now, state_of_charge, present) if self._plan else None
         age = abs(now - self._planned_at)
         stale = best is None or prices != self._prices or age >= REPLAN_EVERY
-        if stale and age >= _SOONEST_REPLAN and (self._task is None or self._task.done()):
+        soon = age >= _SOONEST_REPLAN or (best is None and prices != self._prices)
+        if stale and soon and (self._task is None or self._task.done()):
             self._prices, self._planned_at = prices, now
             work = self._async_plan(prices, now)
             self._task = self._hass.async_create_background_task(work, f"{DOMAIN} battery plan")

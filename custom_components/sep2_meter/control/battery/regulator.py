@@ -10,6 +10,9 @@ _SETTLING = 2
 # A move that the meter shows further than this from its size was mixed with a change in the home.
 _PLAUSIBLE_GAIN = (0.85, 1.15)
 _GAIN_MEMORY = 0.8
+# An inverter that ignores small settings swings between too little and too much. After so many
+# swings of at most so many watts, an error of that size is put up with for a while.
+_SWINGS, _LARGEST_SWING, _CALM = 3, 500, 15 * 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +27,7 @@ class Regulator:
     moved_at: float = -math.inf
     last_error: float = 0.0
     boost: int = 1
+    swings: int = 0
     gain: float = 1.0
     """The watts that the meter shows for each watt of the setting."""
     gain_weight: float = 300.0**2
@@ -70,7 +74,10 @@ class Regulator:
         # Moving only as far as all of it demands never corrects one error twice.
         at_least, at_most = needed(min(levels)), needed(max(levels))
         error = min(max(level, at_least), at_most) - level
-        if at <= self.seen_at or abs(error) <= settings.deadband * (1 if settled else 1.5):
+        tolerance = settings.deadband * (1 if settled else 1.5)
+        if self.swings >= _SWINGS and at < self.moved_at + _CALM:
+            tolerance = max(tolerance, min(1.5 * abs(self.last_error), _LARGEST_SWING))
+        if at <= self.seen_at or abs(error) <= tolerance:
             idle = settled and at_least == 0 and aim.floor < aim.ceiling
             return 0.0 if idle else level, after
         # A battery that gives less than it is asked ignores a small step back.
@@ -82,7 +89,9 @@ class Regulator:
         )
         boost = self.boost * 2 if ignored else 1
         want = level * max(1 + boost * error / level, 0) if ignored else level + error
-        return want, replace(after, last_error=error, boost=boost)
+        restless = abs(error) <= _LARGEST_SWING and at < self.moved_at + 2 * settle_time(settings)
+        swings = self.swings + (error * self.last_error < 0) if restless else 0
+        return want, replace(after, last_error=error, boost=boost, swings=swings)
 
     def _levels(self, at: float) -> set[float]:
         return {self.level or 0.0, *(watts for until, watts in self.earlier if until > at)}

@@ -1,9 +1,11 @@
 """Makes a meter's `battery` subentries into running controllers.
 
-Each is stored as `{"mode": "auto", "manual_since": <Unix time or null>, "handed_back": true}`.
+Each is stored as `{"mode": "auto", "manual_since": <Unix time or null>, "handed_back": true,
+"left_at": <Unix time or null>, "in_force": <an operation or null>}`.
 """
 
 import asyncio
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -27,6 +29,9 @@ from .model import BatteryMode, BatterySettings
 from .planner import BatteryPlanner
 from .recorded import async_read_home
 
+# After longer than this without a controller, a battery may be doing anything.
+_HANDOVER = 300
+
 
 class Batteries:
     """All batteries of one meter, as a `ControllerKind`."""
@@ -40,6 +45,7 @@ class Batteries:
         sources: Sources,
         memory: ControlMemory,
     ) -> None:
+        self._subentries = subentries
         self.batteries = {
             each.subentry_id: _make_battery(hass, each, sources, memory) for each in subentries
         }
@@ -58,16 +64,23 @@ class Batteries:
         for each in self.batteries.values():
             each.async_start()
 
-    async def async_stop(self, patience: float = TIMEOUT) -> None:
-        """Hand them back, since the meter may be about to be deleted, or the actions to change."""
-        await asyncio.gather(*(each.async_stop(patience) for each in self.batteries.values()))
+    async def async_stop(self) -> None:
+        """Leave them as they are, but for one whose edited form can no longer hand it back."""
+        pairs = ((self.batteries[each.subentry_id], each.data) for each in self._subentries)
+        await asyncio.gather(
+            *(
+                one.async_stop(TIMEOUT, hand_back=not one.drives_the_same(form))
+                for one, form in pairs
+            )
+        )
 
     async def async_release(self, subentry_id: str) -> None:
-        """Stopping has handed it back already."""
+        """Hand one back."""
+        await self.batteries[subentry_id].async_stop(TIMEOUT)
 
     async def async_shut_down(self) -> None:
         """Hand them back."""
-        await self.async_stop(SHUTDOWN_PATIENCE)
+        await asyncio.gather(*(b.async_stop(SHUTDOWN_PATIENCE) for b in self.batteries.values()))
 
 
 def _make_battery(
@@ -100,6 +113,8 @@ def _remember(battery: BatteryController, key: str, memory: ControlMemory) -> No
             "mode": battery.mode.value,
             "manual_since": battery.manual_since,
             "handed_back": battery.handed_back,
+            "left_at": battery.left_at,
+            "in_force": battery.in_force,
         }
 
     record = memory.claim(key, dump)
@@ -108,6 +123,8 @@ def _remember(battery: BatteryController, key: str, memory: ControlMemory) -> No
     battery.manual_since = record.get("manual_since")
     if not record.get("handed_back", True):
         battery.doubt()
+    if 0 <= time.time() - (record.get("left_at") or 0) < _HANDOVER:
+        battery.resume(record.get("in_force"))
     saved = dump()
 
     @callback
