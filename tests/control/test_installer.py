@@ -106,6 +106,18 @@ async def test_an_edited_blueprint_is_kept_until_it_is_deleted(hass, folder, rel
     assert "two" in path.read_text()
 
 
+async def test_what_the_first_release_installed_is_upgraded_unless_edited(hass, folder):
+    # Its stamp, and the checksum that it made for this text.
+    stamp = b"# Updates replace this file until you edit it. Checksum: 3cd5b08d1651f7bb\n"
+    old = stamp + b"blueprint: old\n"
+    (installed := folder / "automation/sep2_meter").mkdir(parents=True)
+    (installed / "peak_guard.yaml").write_bytes(old)
+    (installed / "battery.yaml").write_bytes(old + b"# mine\n")
+    await async_setup_blueprints(hass)
+    assert "sep2_meter.run_peak_guard" in (installed / "peak_guard.yaml").read_text()
+    assert (installed / "battery.yaml").read_bytes() == old + b"# mine\n"
+
+
 async def test_a_plain_copy_is_adopted_and_then_left_alone(hass, folder, release):
     release("one")
     shutil.copytree(installer.SHIPPED / "automation", folder / "automation/sep2_meter")

@@ -174,11 +174,43 @@ async def test_the_safe_state_waits_for_a_real_outage(house, safe_state, expecte
     assert await house.after(20) == ("no_reading", expected)
 
 
-async def test_stopping_home_assistant_strands_no_load(hass, house):
-    await house.guard()
+@pytest.mark.parametrize(
+    ("safe_state", "month", "expected"),
+    [("restore", 6, [HEATER]), ("hold", 6, [HEATER]), ("shed", 6, LOADS), ("shed", 1, [])],
+)
+async def test_a_stop_switches_loads_only_to_keep_a_limit(hass, house, safe_state, month, expected):
+    await add_tariff(hass, house.entry, demand_charges=[{"price": 10, "months": [month]}])
+    await house.guard(safe_state=safe_state)
     await house.after(60)
     await hass.async_stop()
-    assert hass.states.is_state(HEATER, "on")
+    assert [load for load in LOADS if hass.states.is_state(load, "off")] == expected
+
+
+async def test_a_stored_record_is_read_and_written_as_it_stands(hass, hass_storage, house):
+    await house.guard()
+    await house.page.set(guard_mode="off")
+    await hass.config_entries.async_unload(house.entry.entry_id)
+    noon = NOON.timestamp()
+    record = {
+        "enabled": True,
+        "switched_at": noon,
+        "calm_since": None,
+        "pending": {},
+        "seen_shed": {},
+        "manual": {HEATER: noon + 3600, POOL: noon + 3600},
+        "window": [noon, noon + 900],
+        "joules": 60000.0,
+        "seconds": 10.0,
+    }
+    name = f"sep2_meter.{house.entry.entry_id}.control"
+    hass_storage[name]["data"] = {house.key: record}
+    await hass.config_entries.async_setup(house.entry.entry_id)
+    assert await house.after(20) == ("manual", [])
+    await hass.config_entries.async_unload(house.entry.entry_id)
+    saved = hass_storage[name]["data"][house.key]
+    assert saved["seconds"] > 10
+    assert saved == record | {"seconds": saved["seconds"], "joules": saved["joules"]}
+    assert saved["joules"] == pytest.approx(6000 * saved["seconds"])
 
 
 async def test_a_load_that_hangs_holds_up_no_other(hass, house):

@@ -181,5 +181,6 @@ def _choose(
         return GuardStatus.MANUAL if state.manual else GuardStatus.OVER_LIMIT, released
     calm = state.calm_since is not None and read_at - state.calm_since >= settings.restore_delay
     loads = restorable[-1:] if calm and read_at > rested else []
-    status = GuardStatus.HOLDING if facts.held else GuardStatus.WATCHING
+    holding = any(not facts.is_on.get(each) for each in facts.held)
+    status = GuardStatus.HOLDING if holding else GuardStatus.WATCHING
     return status, released + switch(loads, "there is room again", on=True)

@@ -93,10 +93,11 @@ class PeakGuard:
         self.enabled = enabled
         await self.async_stop()
 
-    async def async_shut_down(self) -> None:
+    async def async_shut_down(self, *, may_restore: bool = True) -> None:
         """The limit can't be watched while Home Assistant is down, so take the safe state."""
         self._loop.async_stop()
-        self._wait_until = -math.inf
+        hold = self._settings.safe_state == "restore" and not may_restore
+        self._wait_until = math.inf if hold else -math.inf
         self._act(None)
         await self.async_stop()
 

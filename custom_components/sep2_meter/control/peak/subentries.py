@@ -59,8 +59,9 @@ class PeakGuards:
         await self._guards[subentry_id].async_release()
 
     async def async_shut_down(self) -> None:
-        """Take the safe states."""
-        await asyncio.gather(*(each.async_shut_down() for each in self._guards.values()))
+        """Shed loads stay off: switching them on for a restart could set the month's peak."""
+        guards = self._guards.values()
+        await asyncio.gather(*(each.async_shut_down(may_restore=False) for each in guards))
 
 
 def _make_guard(
