@@ -203,7 +203,7 @@ class ReadingCoordinator(DataUpdateCoordinator[dict[str, Sample]]):
     async def _async_read_extra(self, channel: sep2.Channel, requests: int) -> None:
         clock = self.hass.loop.time
         began = clock()
-        if self._fast.room(self._session.connection.requests) < requests:
+        if not self._fast.takes_turn(self._session.connection.requests, requests, began):
             return
         miss = await self._async_read((channel,), extra=True)
         if miss not in (None, Miss.LEAP):

@@ -15,6 +15,7 @@ _REVIEW_AT_MISSES = (1, 3, 12)
 
 # Power each second and two totals make 62. The rest, up to 65, is for what can't be put off.
 _REQUESTS_A_MINUTE = 63
+_CROWDED_SECONDS = 120
 # A meter that takes longer than this over a request has no time to spare.
 _STRAINED_SECONDS = 0.8
 _STRAIN_RESTS = Backoff.doubling(60, 3600)
@@ -77,6 +78,8 @@ class FastPace:
     def __init__(self) -> None:
         self.wanted = False
         self._counts: deque[tuple[float, int]] = deque()
+        self._skipped = False
+        self._crowded_until = float("-inf")
         self._strains = 0
         self._rest_until = float("-inf")
 
@@ -93,6 +96,16 @@ class FastPace:
     def room(self, requests: int) -> int:
         """How many more requests the last minute could hold."""
         return _REQUESTS_A_MINUTE - (requests - self._counts[0][1] if self._counts else 0)
+
+    def takes_turn(self, requests: int, cost: int, now: float) -> bool:
+        """Whether to take an extra reading. On a crowded meter it skips early, not in a row."""
+        spare = self.room(requests) - cost
+        if spare < 0:
+            self._crowded_until = now + _CROWDED_SECONDS
+        self._skipped = spare < 0 or (
+            spare == 0 and now < self._crowded_until and not self._skipped
+        )
+        return not self._skipped
 
     def answered(self, seconds: float, now: float) -> None:
         """Note how long a request for power took."""
