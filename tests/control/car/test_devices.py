@@ -113,3 +113,23 @@ async def test_a_cars_controls_that_are_picked_by_hand_bring_its_whereabouts(gar
     page = await add_charger(hass, garage.entry, None, **picked)
     data = garage.entry.subentries[page.subentry_id].data
     assert (data["at_home"], data["daily_commands"]) == ("device_tracker.car_location", 150)
+
+
+@pytest.mark.parametrize("volts", [208, 253])
+@pytest.mark.parametrize("form", [{}, {"charger_power": None}], ids=["measured", "unmeasured"])
+async def test_another_voltage_than_the_forms_is_learnt(garage, clock, volts, form):
+    car = await garage.car()
+    car.volts, garage.home.power = volts, -3000
+    page = await garage.control(car, import_limit=9000, **form)
+    for surplus in (3000, 6000, 2500):
+        garage.home.power = -surplus
+        await clock.run(100)
+        assert car.power == pytest.approx(surplus, abs=volts)
+    garage.home.power = 500
+    await page.set(charge_mode="now")
+    await clock.run(40)
+    car.commands.clear()
+    garage.home.power = 5500
+    await clock.run(150)
+    assert 9000 - 500 < garage.home.power <= 9000
+    assert len(car.commands) <= 2

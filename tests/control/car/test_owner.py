@@ -150,3 +150,22 @@ async def test_without_a_plug_sensor_the_owners_word_lapses(garage, clock):
     clock.set_wall(time.time() + 12 * 3600)
     await clock.run(400)
     assert (car.power, page.status) == (0, "waiting_for_surplus")
+
+
+async def test_a_setting_that_shows_only_at_the_next_poll_is_no_owners_act(garage, clock):
+    car, page = await garage.charging(home=-3000, link={"poll": 600, "hopeful": False})
+    # On the meter, the first of these looks just like a stop.
+    for surplus, amps in ((6000, 25), (8200, 32), (2500, 10)):
+        garage.home.power = -surplus
+        await clock.run(100)
+        assert (car.power, page.status) == (amps * AMP, "charging_solar")
+    garage.home.power = 500
+    await clock.run(900)
+    assert (car.power, page.status) == (0, "waiting_for_surplus")
+
+
+async def test_a_stop_by_hand_wins_before_the_switch_has_shown_the_start(garage, clock):
+    car, page = await garage.charging(link={"poll": 600, "hopeful": False})
+    await garage.call("switch.car_charge", "turn_off")
+    await clock.run(800)
+    assert (car.power, page.status) == (0, "stopped_by_hand")

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from custom_components.sep2_meter.control.car.model import ChargeMode, Goal
-from custom_components.sep2_meter.control.car.plan import Stretch, make_plan, next_ready_by
+from custom_components.sep2_meter.control.car.plan import PricedTime, make_plan, next_ready_by
 
 HOUR = 3600
 DENVER = ZoneInfo("America/Denver")
 
 
 def hours(*prices):
-    return [Stretch(n * HOUR, (n + 1) * HOUR, price) for n, price in enumerate(prices)]
+    return [PricedTime(n * HOUR, (n + 1) * HOUR, price) for n, price in enumerate(prices)]
 
 
 def planned(prices, energy, **more):

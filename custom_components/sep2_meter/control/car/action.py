@@ -1,19 +1,12 @@
 """The action through which the EV charging blueprint runs the same controller as a subentry."""
 
-import asyncio
 import time
+from functools import partial
 from typing import Any
 
-from homeassistant.const import (
-    ATTR_ENTITY_ID,
-    ATTR_NAME,
-    EVENT_HOMEASSISTANT_STOP,
-    EVENT_LOGBOOK_ENTRY,
-    STATE_ON,
-)
-from homeassistant.core import CoreState, HassJob, HomeAssistant, callback
-from homeassistant.helpers.event import async_track_state_change_event
+from homeassistant.core import CoreState, HomeAssistant, callback
 
+from ..blueprint_run import BlueprintRun
 from ..entity_grid import EntityGrid
 from ..sources import Sources
 from .charger import CarCharger
@@ -49,42 +42,19 @@ _ACTIVITY = {
 
 async def async_run_charging(hass: HomeAssistant, automation: str, inputs: dict[str, Any]) -> None:
     """Drive a charger for as long as an automation is on."""
-    state = hass.states.get(automation)
-    name = state.name if state else automation
+    run = BlueprintRun(hass, automation)
     booting = hass.state is not CoreState.running or inputs.get("booting")
     grid = EntityGrid(hass, inputs["grid_power"], since=time.time() if booting else 0)
     sources = Sources(grid)
-    charger = CarCharger(hass, name, {**inputs, "always_safe": True}, sources)
+    charger = CarCharger(hass, run.name, {**inputs, "always_safe": True}, sources)
     charger.goal = Goal(_MODES[inputs.get("mode", "surplus")])
     group = ChargerGroup(hass, [charger], sources)
     grid.on_reload = group.async_warm_up
-    over, said = asyncio.Event(), ""
-
-    @callback
-    def report() -> None:
-        nonlocal said
-        if said != (message := _ACTIVITY.get(charger.status, _CHARGING)):
-            said = message
-            entry = {ATTR_NAME: name, ATTR_ENTITY_ID: automation, "message": message}
-            hass.bus.async_fire(EVENT_LOGBOOK_ENTRY, entry)
-
-    @callback
-    def check(_: object = None) -> None:
-        if hass.is_stopping or not hass.states.is_state(automation, STATE_ON):
-            over.set()
-
-    stops = (
-        charger.async_listen(report),
-        async_track_state_change_event(hass, automation, check),
-        hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, check),
-        hass.async_add_shutdown_job(HassJob(group.async_shut_down)),
+    stop_saying = charger.async_listen(
+        callback(lambda: run.async_say(_ACTIVITY.get(charger.status, _CHARGING)))
     )
     try:
-        check()
-        if not over.is_set():
-            group.async_start(warm_up=False)
-        await over.wait()
+        await run.async_run(partial(group.async_start, warm_up=False), group.async_shut_down)
     finally:
-        for stop in stops:
-            stop()
+        stop_saying()
         await group.async_stop(patience=0)

@@ -19,12 +19,14 @@ class Surprise(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
-    """What the meter says about a setting."""
+    """What else is known about a setting."""
 
     witnessed: bool
     """It has shown the last command being followed."""
     agrees: bool
     """It has since moved as if the value that the entity shows were true."""
+    called: bool = False
+    """Somebody has just commanded the entity."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +40,8 @@ class Belief:
     sent_at: float = -math.inf
     echoes: tuple[tuple[float, float], ...] = ()
     """Values that our commands may yet make the entity show, and when each was last true."""
+    caught_up: bool = False
+    """The entity has shown the last command. Until then, what it shows may be from before."""
     lags: bool = False
     """The entity has been caught showing the past."""
 
@@ -45,7 +49,9 @@ class Belief:
         """Note a command."""
         known = {each: now for each in (value, self.value) if each is not None}
         echoes = {each: at for each, at in self.echoes if now - at < 2 * SLOWEST_POLL} | known
-        return replace(self, value=value, sent_at=now, echoes=tuple(echoes.items()))
+        return replace(
+            self, value=value, sent_at=now, echoes=tuple(echoes.items()), caught_up=False
+        )
 
     def look(
         self, shown: Reported | None, now: float, settle: float, meter: Evidence
@@ -59,10 +65,12 @@ class Belief:
         if shown.value != self.shown:
             seen = replace(self, shown=shown.value, shown_since=now)
         if same(shown.value, self.value):
-            return seen, None
+            return (seen if seen.caught_up else replace(seen, caught_up=True)), None
         memory = SLOWEST_POLL * (2 if self.lags else 1)
         echo = any(same(shown.value, each) and now - at < memory for each, at in self.echoes)
-        if (moved and not echo) or (echo and meter.agrees and not self.lags):
+        # Any load or cloud may fit on the meter, so that alone doesn't make it the owner's doing.
+        undone = meter.agrees and (meter.called or (self.caught_up and not self.lags))
+        if undone if echo else moved:
             return replace(seen, value=shown.value), Surprise.OTHER_HAND
         if not echo:
             return replace(seen, value=shown.value), None

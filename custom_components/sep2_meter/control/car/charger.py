@@ -114,8 +114,10 @@ class CarCharger:
         signals = read_signals(self._hass, config)
         signals &= self._sources.signals() if settings.follow_utility else UtilitySignals()
         view, price = device.view(now), read_number(self._hass, config.get("price"))
-        if self.override and self.override.running is None and self.override.level:
-            view = replace(view, levels=Levels([self.override.level]))
+        if (hand := self.override) and hand.level:
+            hand = replace(hand, level=(watts := hand.level * device.draw.gain))
+            if hand.running is None:
+                view = replace(view, levels=Levels([watts]))
         paused = as_list(config.get("pause_entities"))
         wish = make_wish(
             self.goal.mode,
@@ -126,7 +128,7 @@ class CarCharger:
                 paused=any(self._hass.states.is_state(each, STATE_ON) for each in paused),
                 price_high=price is not None and price.value > settings.price_limit,
                 signals=signals,
-                override=self.override,
+                override=hand,
                 outlook=self._outlook(now, view.levels, connected=connected),
             ),
         )
@@ -145,7 +147,7 @@ class CarCharger:
             timers=self.timers,
             draw=device.draw.span(grid[1] if grid else now),
             likely=device.draw.span(grid[1] if grid else now, sure=False),
-            ceiling=device.draw.ceiling,
+            ceiling=device.draw.ceiling * device.draw.gain,
             battery=self._battery(battery, grid, now) if battery else 0.0,
             import_limit=min(settings.import_limit or math.inf, signals.import_limit),
             cap=min(signals.load_limit, math.inf if share is None else share),
@@ -238,15 +240,15 @@ class CarCharger:
             return Outlook()
         draw = self.device.draw
         tested = draw.offered > min(self.fastest, draw.ceiling)
-        if tested and draw.measured(now) and draw.ceiling >= levels[0]:
+        if tested and draw.measured(now) and draw.ceiling * draw.gain >= levels[0]:
             self.fastest = draw.ceiling
-        most = levels.at_most(min(self._headroom, levels[-1])) * draw.sensor.gain
+        most = levels.at_most(min(self._headroom, levels[-1]))
         charge = read_number(self._hass, self.config.get("state_of_charge"))
         return self.planner.look_ahead(
             now,
             self.goal,
             charge.value if charge else None,
-            min(most, self.fastest, math.inf if draw.idle else draw.ceiling),
+            min(most, draw.gain * min(self.fastest, math.inf if draw.idle else draw.ceiling)),
             running=self.device.running,
             idle=draw.idle,
             daily=not self.config.get("plugged_in") and not self.config.get("at_home"),
@@ -273,10 +275,7 @@ class CarCharger:
     def _count(self, claim: Claim, share: Share, now: float) -> None:
         """Add the time since the last decision to the session."""
         seconds = min(max(now - (self._counted_at or now), 0.0), 30.0)
-        self._counted_at, draw = now, self.device.draw
-        watts = sum(claim.likely) / 2
-        if watts < draw.ceiling:
-            watts *= draw.sensor.gain
+        self._counted_at, watts = now, sum(claim.likely) / 2
         if share.sun or share.missing:
             self._sun = sum(share.sun) / 2 if share.sun else 0.0
         self.planner.count(now, seconds, watts, self._sun)

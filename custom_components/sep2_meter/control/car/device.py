@@ -17,7 +17,7 @@ from .belief import Belief, Evidence, Surprise, same
 from .controls import CurrentControl, SwitchControl
 from .decide import ChargerView, Decision
 from .draw import Draw
-from .model import SLOWEST_POLL, ChargerSettings, ChargeStatus
+from .model import SLOWEST_POLL, ChargerSettings, ChargeStatus, Levels
 
 # For how many seconds after somebody's action call a change is put down to it.
 _CALL_TO_CHANGE = 60
@@ -101,16 +101,16 @@ class ChargerDevice:
         return self.switch.exists or self.current.rest is not None
 
     def view(self, now: float) -> ChargerView:
-        """What a decision needs to know."""
+        """What a decision needs to know, in the watts that the car really draws."""
         allowance = None
         if daily := self._settings.daily_commands:
             left = max(1 - self._spent() / (_SPENDABLE * daily), 0.0)
             hours = _DUSK - (local := dt_util.now()).hour - local.minute / 60
             allowance = min(left / min(max(hours / _DAYLIGHT, 0.2), 1), 1) ** 2
         return ChargerView(
-            levels=self.current.levels,
+            levels=Levels(each * self.draw.gain for each in self.current.levels),
             running=self.running,
-            level=self.level,
+            level=self.level * self.draw.gain,
             measured=self.draw.measured(now),
             settled=not self.draw.pending,
             idle=self.draw.idle,
@@ -186,7 +186,7 @@ class ChargerDevice:
     def _steps(self, decision: Decision) -> list[tuple[Knob, float]]:
         """The commands that would make the decision true."""
         levels, believed = self.current.levels, self.beliefs[Knob.CURRENT].value
-        level: float | None = decision.level
+        level: float | None = round(decision.level / self.draw.gain, 3)
         flip = self.switch.exists and self.beliefs[Knob.SWITCH].value != float(decision.run)
         if not decision.run:
             level = self.current.rest
@@ -196,7 +196,7 @@ class ChargerDevice:
                 level = min(levels[0], self.level) if deaf and self.running and levels else None
         elif self.current.after_start and flip:
             level = None
-        if decision.status is ChargeStatus.MANUAL and level == self.level:
+        if decision.status is ChargeStatus.MANUAL and same(self.level, level):
             level = None
         steps: list[tuple[Knob, float]] = []
         if level is not None and not self.current.fixed and not same(level, believed):
@@ -254,7 +254,9 @@ class ChargerDevice:
         step *= self.running if knob is Knob.CURRENT else self.level
         witnessed, settle = self.draw.witnessed_at >= belief.sent_at, self._settings.settle
         agrees = self.draw.stepped(step, belief.sent_at + (0 if witnessed else settle))
-        self.beliefs[knob], surprise = belief.look(shown, now, settle, Evidence(witnessed, agrees))
+        self.beliefs[knob], surprise = belief.look(
+            shown, now, settle, Evidence(witnessed, agrees, by_call)
+        )
         if surprise is Surprise.LOST:
             self._pacing[knob] = self._pacing[knob].after(self._pacing[knob].at, worked=False)
         if surprise is not Surprise.OTHER_HAND:

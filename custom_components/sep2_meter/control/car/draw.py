@@ -4,6 +4,8 @@ The meter shows a command only after a lag, so for a while the draw is a span. R
 end and cutting by its high end never corrects one error twice. The span closes as soon as the
 meter shows the step, which also teaches the car's lag. A power sensor is never taken for the
 present draw: it only tells that the car takes less than it was offered back then.
+
+Offers and the ceiling are in the form's watts, amperes times its voltage. `gain` makes them real.
 """
 
 import math
@@ -16,8 +18,10 @@ from .model import SLOWEST_POLL, Span
 IDLE = 200.0
 _TOLERANCE = 0.25
 _CLEAR_STEP = 450.0
-# A start of this size tells the real watts of an ampere, despite the home's noise.
-_GAUGE = 3500.0
+# From 208 V taken for 240 V, to 253 V for 230 V. A car that draws less has a ceiling.
+_GAINS = Span(0.82, 1.1)
+# A step of this size tells the real watts of an ampere, despite the home's noise.
+_GAUGE = 2400.0
 _NOISE = 50.0
 _QUICK_READINGS = 2.0
 _LEAD = 0.7
@@ -54,8 +58,6 @@ class SensorRecord:
     """The time of a start that it has yet to show."""
     vouched_at: float = -math.inf
     """When it last described an offer that had been steady."""
-    gain: float = 1.0
-    """Watts drawn for each watt offered, as the voltage is seldom the form's."""
     unoffered: bool = False
     """It shows power although nothing was offered."""
 
@@ -77,6 +79,8 @@ class Draw:
     lags: tuple[Span, ...] = ()
     ceiling: float = math.inf
     """The most that the car takes, whatever it is offered."""
+    gain: float = 1.0
+    """Watts drawn for each watt offered, as the voltage is seldom the form's."""
     witnessed_at: float = -math.inf
     grid: tuple[float, float] | None = None
     gap: float = math.inf
@@ -105,7 +109,7 @@ class Draw:
         return -self._drift / self.gap * min(self.lags[-1].high * _LEAD, _LONGEST_LEAD)
 
     def span(self, at: float, *, sure: bool = True) -> Span:
-        """What the car drew at the time of a reading: surely, or if it is as quick as it was."""
+        """The real watts at the time of a reading: surely, or if it is as quick as it was."""
         watts, soonest = [self.followed], self._soonest
         for offer in self.pending:
             if at >= (offer.due if sure else self._expected(offer)):
@@ -114,7 +118,8 @@ class Draw:
                 watts.append(offer.watts)
         if at < self.maybe[0]:
             watts.append(self.maybe[1])
-        return Span(min(*watts, self.ceiling), min(max(watts), self.ceiling))
+        low, high = min(*watts, self.ceiling), min(max(watts), self.ceiling)
+        return Span(low * self.gain, high * self.gain)
 
     def measured(self, now: float) -> bool:
         """Whether a sensor has lately confirmed the draw."""
@@ -183,10 +188,10 @@ class Draw:
             lag = Span(max(since - offer.at, 0.0), at - offer.at)
             if lag.high >= self._soonest:
                 draw = draw._learn(lag, step)._witness(index, at, step)
-                sensor = draw.sensor
-                if not self.followed and step >= _GAUGE and not self.masked:
-                    sensor = replace(sensor, gain=min((jump - drift) / step, 1.0))
-                return replace(draw, jumps=(self.jumps[1], jump - step), sensor=sensor)
+                quiet = abs(self.jumps[1]) < 2 * _NOISE and not self.masked
+                if quiet and abs(step) >= _GAUGE and draw.ceiling == math.inf:
+                    draw = draw._gauged(jump / step)
+                return replace(draw, jumps=(self.jumps[1], jump - step * draw.gain))
             marked = (*pending[:index], replace(offer, early=lag), *pending[index + 1 :])
             return replace(draw, pending=marked)
         if abs(jump) >= _CLEAR_STEP and not drift:
@@ -224,20 +229,24 @@ class Draw:
         offers = [self.followed, *(each.watts for each in self.pending)]
         offers += [each for until, each in (*self.past, self.maybe) if until >= since]
         least, most = min(offers), max(offers)
-        whole_kilowatts = watts % 1000 == 0
-        slack = max(amp / 2, 0.1 * least, 1000 if whole_kilowatts and watts else 0)
+        rounding = 1000 if watts and watts % 1000 == 0 else 0
         behind = power.changed_at < self.witnessed_at
-        ceiling = self.ceiling
-        if watts < least - slack and not behind:
-            ceiling = watts
-        elif watts > ceiling + slack:
-            ceiling = math.inf
+        draw = self
+        if watts + rounding < _GAINS.low * least and not behind:
+            draw = replace(self, ceiling=watts / self.gain)
+        elif watts > self.ceiling * self.gain + max(amp / 2, 0.1 * least, rounding):
+            draw = replace(self, ceiling=math.inf)
         if least == most and not behind:
-            agrees = least and abs(watts - least) <= slack and not whole_kilowatts
-            gain = watts / least if agrees else sensor.gain
-            sensor = replace(sensor, vouched_at=power.at, gain=gain)
+            sensor = replace(sensor, vouched_at=power.at)
+            if 0 < least < draw.ceiling and not rounding:
+                draw = draw._gauged(watts / least)
         sensor = replace(sensor, unoffered=watts >= 2 * amp and not most and not behind)
-        return replace(self, ceiling=ceiling, sensor=sensor)
+        return replace(draw, sensor=sensor)
+
+    def _gauged(self, gain: float) -> Draw:
+        """Take a measured gain. Every flicker of the voltage is not worth following."""
+        news = abs(gain - self.gain) > 0.02 and 1 - _TOLERANCE <= gain <= _GAINS.high
+        return replace(self, gain=gain) if news else self
 
     @property
     def _drift(self) -> float:
@@ -262,7 +271,7 @@ class Draw:
         rise = self.grid[0] - start.grid if self.grid and start.grid is not None else 0.0
         # Anything else that came or went meanwhile would have moved the meter further.
         clean = start.stirred < 1.1 * rise < start.watts
-        return rise if clean else math.inf
+        return rise / self.gain if clean else math.inf
 
     def _learn(self, lag: Span, step: float) -> Draw:
         if abs(step) < _CLEAR_STEP or lag.low > self.settle:

@@ -13,7 +13,7 @@ _SHORTEST = 90.0
 _DUSK = time(18)
 
 
-class Stretch(NamedTuple):
+class PricedTime(NamedTuple):
     """Some time at one price per kWh. None is an unknown price."""
 
     start: float
@@ -25,7 +25,7 @@ class Stretch(NamedTuple):
 class ChargePlan:
     """When to charge at full power."""
 
-    stretches: tuple[Stretch, ...] = ()
+    stretches: tuple[PricedTime, ...] = ()
     power: float = 0.0
     missing: float = 0.0
     """The kWh that will come only after Ready by."""
@@ -77,7 +77,7 @@ def make_plan(
     deadline: float,
     energy: float,
     power: float,
-    prices: Sequence[Stretch],
+    prices: Sequence[PricedTime],
     *,
     reserve: float,
     wait_until: float = 0.0,
@@ -98,7 +98,7 @@ def make_plan(
     # A price that isn't published yet will probably be an ordinary one.
     usual = sum(p * span for p, span in known) / sum(span for _, span in known) if known else 0.0
 
-    def rank(piece: Stretch) -> tuple[float, bool, float]:
+    def rank(piece: PricedTime) -> tuple[float, bool, float]:
         price = usual if piece.price is None else piece.price
         return round(price, 9), piece.start < wait_until, piece.start
 
@@ -111,7 +111,9 @@ def make_plan(
     return ChargePlan(tuple(sorted(chosen, key=lambda each: each.start)), power)
 
 
-def _pieces(start: float, end: float, prices: Sequence[Stretch], cut: float) -> Iterator[Stretch]:
+def _pieces(
+    start: float, end: float, prices: Sequence[PricedTime], cut: float
+) -> Iterator[PricedTime]:
     """All of a span, gaps in the prices included."""
     edges = {start, end, cut, *(edge for each in prices for edge in each[:2])}
     ahead = iter(prices)
@@ -119,4 +121,4 @@ def _pieces(start: float, end: float, prices: Sequence[Stretch], cut: float) -> 
     for begin, until in pairwise(sorted(edge for edge in edges if start <= edge <= end)):
         while slot and slot.end <= begin:
             slot = next(ahead, None)
-        yield Stretch(begin, until, slot.price if slot and slot.start <= begin else None)
+        yield PricedTime(begin, until, slot.price if slot and slot.start <= begin else None)

@@ -8,7 +8,7 @@ from homeassistant.util import dt as dt_util
 
 from ...tariff.prices import PriceSource, Side, slot_at
 from .model import ChargeMode, ChargerSettings, Goal
-from .plan import ChargePlan, Stretch, last_dusk, make_plan, next_ready_by
+from .plan import ChargePlan, PricedTime, last_dusk, make_plan, next_ready_by
 from .session import ChargeSession
 from .wish import Outlook
 
@@ -104,7 +104,7 @@ class ChargePlanner:
         start, end = (datetime.fromtimestamp(at, UTC) for at in (now, max(deadline, now + 1)))
         source = self._source()
         slots = source.slots("import", start, end) if source else ()
-        prices = [Stretch(s.start.timestamp(), s.end.timestamp(), s.price) for s in slots]
+        prices = [PricedTime(s.start.timestamp(), s.end.timestamp(), s.price) for s in slots]
         dusk = last_dusk(deadline, dt_util.get_default_time_zone())
         afternoon = max(dusk - _AFTERNOON, now)
         credit, price = self.price("export", afternoon), self.price("import", afternoon)

@@ -45,7 +45,7 @@ def dump(charger: CarCharger) -> dict[str, Any]:
         "starts": list(charger.timers.starts),
         "commands_today": list(device.commands_today),
         "lags": [list(each) for each in device.draw.lags],
-        "gain": device.draw.sensor.gain,
+        "gain": device.draw.gain,
         "fastest": charger.fastest if charger.fastest < math.inf else None,
     }
 
@@ -80,7 +80,7 @@ def restore(charger: CarCharger, record: dict[str, Any]) -> None:
     device.draw = replace(
         device.draw,
         lags=tuple(Span(*each) for each in record["lags"]),
-        sensor=replace(device.draw.sensor, gain=record["gain"]),
+        gain=record["gain"],
     )
     charger.fastest = record["fastest"] or math.inf
 
