@@ -162,7 +162,9 @@ class ChargerDevice:
         """Send what is needed, if the device may be spoken to."""
         if not (steps := self._steps(decision)):
             return
-        if self.commander.busy and (self._urgent or not decision.urgent):
+        # Only a stop or a cut may break into a command that is under way.
+        protects = decision.urgent and (not decision.run or self.running)
+        if self.commander.busy and (self._urgent or not protects):
             return
         interval, latest = self._settings.command_interval, max(p.at for p in self._pacing.values())
         steps_due = [
@@ -173,7 +175,7 @@ class ChargerDevice:
         ]
         # A start must not go ahead at a current that was not meant.
         if steps_due and (steps_due == steps or not decision.run):
-            self._urgent = decision.urgent and (not decision.run or self.running)
+            self._urgent = protects
             self.commander.async_begin(lambda: self._async_send(steps_due, run=decision.run))
 
     @property

@@ -189,7 +189,8 @@ class Draw:
             if lag.high >= self._soonest:
                 draw = draw._learn(lag, step)._witness(index, at, step)
                 quiet = abs(self.jumps[1]) < 2 * _NOISE and not self.masked
-                if quiet and abs(step) >= _GAUGE and draw.ceiling == math.inf:
+                alone = len(pending) == 1 and (self.maybe[0] < offer.at or not self.maybe[1])
+                if quiet and alone and abs(step) >= _GAUGE and draw.ceiling == math.inf:
                     draw = draw._gauged(jump / step)
                 return replace(draw, jumps=(self.jumps[1], jump - step * draw.gain))
             marked = (*pending[:index], replace(offer, early=lag), *pending[index + 1 :])
