@@ -1,5 +1,6 @@
 """Adds each feature's sensors."""
 
+from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
@@ -33,3 +34,4 @@ async def async_setup_entry(
     async_setup_power_sensors(readings.power, readings.known, add)
     async_setup_reading_sensors(entry, readings, add)
     async_setup_history_sensors(entry, runtime.history, add)
+    runtime.controllers.async_add_entities(Platform.SENSOR, add)

@@ -9,7 +9,9 @@ from homeassistant.helpers import selector
 
 from ..const import CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL
 from ..history import CONF_HISTORY
+from ..readings.live_power import CONF_FAST_POWER
 from ..signals.options import signal_options
+from ..subentry_kinds import CONTROLLER_KINDS
 
 _SECONDS = selector.NumberSelector(
     selector.NumberSelectorConfig(
@@ -37,6 +39,8 @@ class MeterOptionsFlow(OptionsFlow):
             (CONF_HISTORY, True, selector.BooleanSelector()),
             *signal_options(entry, offered),
         ]
+        if any(map(entry.get_subentries_of_type, CONTROLLER_KINDS)):
+            fields.insert(1, (CONF_FAST_POWER, True, selector.BooleanSelector()))
         schema = {
             probatio.Required(key, default=options.get(key, default)): kind
             for key, default, kind in fields
