@@ -9,6 +9,7 @@ from pathlib import Path
 from simulator import TABLES
 
 from .api import PASSWORD, USERNAME, DemoError
+from .controllers import DASHBOARD
 from .household import Options, household, wait_for_history
 
 
@@ -68,6 +69,7 @@ async def _run(options: Options) -> None:
         print(
             f"\nHome Assistant {version} is ready.\n",
             f"  Address   {instance.url}/{page}",
+            *([] if options.empty else [f"  Control   {instance.url}/{DASHBOARD}"]),
             f"  Username  {USERNAME}",
             f"  Password  {PASSWORD}",
             f"  Meter     host {meter.host}, port {meter.port}",

@@ -89,15 +89,14 @@ class Api:
             raise DemoError(f"The meter was not added: {step.get('errors') or step.get('reason')}")
         return str(step["result"]["entry_id"])
 
-    async def add_tariff(self, entry_id: str, preset: str) -> None:
-        """Add a preset with the prices that it offers, and let it set the Energy dashboard up."""
+    async def add_subentry(self, entry_id: str, kind: str, *answers: dict[str, Any]) -> None:
+        """Add a tariff or a controller to a meter, with one answer for each step of its dialog."""
         flows = "/api/config/config_entries/subentries/flow"
-        step = await self.post(flows, handler=[entry_id, "tariff"])
-        answers: list[dict[str, Any]] = [{"preset": preset}, {}, {}, {"set_energy_dashboard": True}]
+        step = await self.post(flows, handler=[entry_id, kind])
         for answer in answers:
             step = await self.post(f"{flows}/{step['flow_id']}", **answer)
         if step["type"] != "create_entry":
-            raise DemoError(f"The tariff was not added: {step.get('errors') or step.get('reason')}")
+            raise DemoError(f"The {kind} was not added: {step.get('errors') or step.get('reason')}")
 
     async def entity_id(self, entry_id: str, key: str) -> str:
         """Wait for an entity of a meter, such as `power`, and return its id."""

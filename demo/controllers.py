@@ -1,76 +1,77 @@
-"""The demo's car charger, and a dashboard for all of the meter's controllers."""
+"""The demo's car charger, battery and peak guard, and a dashboard that shows them."""
 
 from typing import Any
 
-from .api import Api, DemoError, until
+from .api import Api, until
+from .pump import PUMP
 
 DASHBOARD = "home-control"
-_FLOWS = "/api/config/config_entries/subentries/flow"
-_POWERS = ("sensor.charger_power", "sensor.battery_power")
+_CHARGER = {
+    "charger_current": "number.charger_current",
+    "charger_switch": "switch.charger",
+    "charger_power": "sensor.charger_power",
+    "max_current": 32,
+    "home_battery": {
+        "battery_power": "sensor.battery_power",
+        "battery_positive": "charging",
+        "car_first": True,
+    },
+}
+_BATTERY = {"setpoint": "number.battery_setpoint", "state_of_charge": "sensor.battery_level"}
+# Low enough that charging the car at full speed goes above it, even in the sun.
+_GUARD = {"limit": 3000, "loads": [PUMP]}
+# Each card, with the domains that its controller has, and the devices' own entities.
+_CARDS = {
+    "ev_charger": (("select", "sensor", "time", "number"), ("sensor.charger_power",)),
+    "battery": (("select", "sensor"), ("sensor.battery_power", "sensor.battery_level")),
+    "peak_guard": (("select", "sensor"), (PUMP,)),
+}
 
 
-async def add_charger(api: Api, entry_id: str) -> None:
-    """Add the simulated charger through its dialog."""
-    form = {
-        "charger_current": "number.charger_current",
-        "charger_switch": "switch.charger",
-        "charger_power": "sensor.charger_power",
-        "max_current": 32,
-        "home_battery": {
-            "battery_power": "sensor.battery_power",
-            "battery_positive": "charging",
-            "car_first": True,
-        },
-    }
-    step = await api.post(_FLOWS, handler=[entry_id, "ev_charger"])
-    for answer in ({}, form):
-        step = await api.post(f"{_FLOWS}/{step['flow_id']}", **answer)
-    if step["type"] != "create_entry":
-        raise DemoError(f"The charger was not added: {step.get('errors') or step.get('reason')}")
+async def add_controllers(api: Api, entry_id: str) -> None:
+    """Add all three through their dialogs."""
+    await api.add_subentry(entry_id, "ev_charger", {}, _CHARGER)
+    await api.add_subentry(entry_id, "battery", {}, {"next_step_id": "watts"}, _BATTERY)
+    await api.add_subentry(entry_id, "peak_guard", _GUARD)
 
 
 async def add_dashboard(api: Api, entry_id: str) -> None:
-    """Show each controller's mode and status, the plans, and the power."""
+    """Show each controller's mode and status, the car's plan, and the power."""
     subentries = await api.ws("config_entries/subentries/list", entry_id=entry_id)
-    titles = {s["subentry_id"]: s["title"] for s in subentries if s["subentry_type"] != "tariff"}
+    by_kind = {each["subentry_type"]: each for each in subentries}
 
-    async def registered() -> list[dict[str, Any]] | None:
-        entities = await api.ws("config/entity_registry/list")
-        ours = [each for each in entities if each["config_subentry_id"] in titles]
-        timed = any(each["translation_key"] == "ready_by" for each in ours)
-        return sorted(ours, key=lambda each: each["entity_id"]) if timed else None
+    async def entities(kind: str, domain: str) -> list[str]:
+        async def registered() -> list[str]:
+            return [
+                each["entity_id"]
+                for each in await api.ws("config/entity_registry/list")
+                if each["config_subentry_id"] == by_kind[kind]["subentry_id"]
+                and each["entity_id"].startswith(f"{domain}.")
+            ]
 
-    entities = await until(registered, "the controllers' entities")
+        return await until(registered, f"the {domain} of the {kind}")
 
-    def of(*domains: str, subentry_id: str | None = None) -> list[str]:
-        return [
-            each["entity_id"]
-            for domain in domains
-            for each in entities
-            if each["entity_id"].startswith(f"{domain}.")
-            and subentry_id in (None, each["config_subentry_id"])
-        ]
+    async def card(kind: str) -> dict[str, Any]:
+        domains, others = _CARDS[kind]
+        ours = [each for domain in domains for each in await entities(kind, domain)]
+        rows = [{"entity": each, "name": {"type": "entity"}} for each in ours]
+        return {"type": "entities", "title": by_kind[kind]["title"], "entities": [*rows, *others]}
 
-    rows = {key: of("select", "time", "number", "sensor", subentry_id=key) for key in titles}
-    named = {"type": "entity"}
-    power = [await api.entity_id(entry_id, "power"), *_POWERS]
-    cards = [
-        *(
-            {
-                "type": "entities",
-                "title": titles[key],
-                "entities": [{"entity": e, "name": named} for e in ids],
-            }
-            for key, ids in rows.items()
-        ),
-        {
-            "type": "calendar",
-            "title": "Plan",
-            "initial_view": "listWeek",
-            "entities": of("calendar"),
-        },
-        {"type": "history-graph", "title": "Power", "hours_to_show": 1, "entities": power},
-    ]
+    plan = {
+        "type": "calendar",
+        "title": "Plan",
+        "initial_view": "listWeek",
+        "entities": await entities("ev_charger", "calendar"),
+    }
+    grid = {"entity": await api.entity_id(entry_id, "power"), "name": "Grid"}
+    powers = [grid, "sensor.charger_power", "sensor.battery_power"]
+    graph = {"type": "history-graph", "title": "Power", "hours_to_show": 1, "entities": powers}
+    columns = (
+        [await card("ev_charger")],
+        [await card("battery"), await card("peak_guard")],
+        [graph, plan],
+    )
+    view = {"cards": [{"type": "vertical-stack", "cards": each} for each in columns]}
     page = {"url_path": DASHBOARD, "title": "Control", "icon": "mdi:ev-station"}
     await api.ws("lovelace/dashboards/create", **page)
-    await api.ws("lovelace/config/save", url_path=DASHBOARD, config={"views": [{"cards": cards}]})
+    await api.ws("lovelace/config/save", url_path=DASHBOARD, config={"views": [view]})

@@ -1,4 +1,4 @@
-"""The demo's home: a simulated meter, charger and battery, and a Home Assistant set up for them."""
+"""The demo's home: a simulated meter and devices, and a Home Assistant set up for them."""
 
 import asyncio
 import shutil
@@ -11,15 +11,16 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from simulator import TABLES, Simulator, solar_home
-from simulator.controlled import battery_automation, ev_automation, install_devices
+from simulator.controlled import install_devices
 from simulator.utility_day import add_day_of_signals
 
-from .api import DOMAIN, Api, until
+from .api import Api, until
+from .controllers import add_controllers, add_dashboard
 from .instance import INTEGRATION, LOOPBACK, Instance, reserved_port
 from .panels import STATISTIC, record_panels
+from .pump import PUMP_CONFIGURATION, run_pump
 
 _QUICK_HISTORY = Path(__file__).with_name("quick_history")
-_TARIFF = "xcel_co_tou"
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ async def household(
         stack.push_async_callback(meter.stop)
         configuration, link = await install_devices(folder, home)
         stack.callback(link.close)
+        configuration += PUMP_CONFIGURATION
         if not options.empty:
             shutil.copytree(_QUICK_HISTORY, folder / "custom_components" / _QUICK_HISTORY.name)
             configuration += f"{_QUICK_HISTORY.name}:\n"
@@ -66,31 +68,15 @@ async def household(
         api = (await stack.enter_async_context(instance)).api
         locale = {"language": "en", "time_zone": "server"}
         await api.ws("frontend/set_user_data", key="language", value=locale)
+        stack.callback(asyncio.create_task(run_pump(api, home)).cancel)
         if not options.empty:
             stack.callback(asyncio.create_task(record_panels(api, hours_ahead * 3600)).cancel)
             entry_id = await api.add_meter(meter.host, meter.port)
-            await _add_automations(api, entry_id, signals=options.signals)
+            # Prices first, as they decide the charger's first mode.
             await _set_up_dashboard(api, entry_id, signals=options.signals)
+            await add_controllers(api, entry_id)
+            await add_dashboard(api, entry_id)
         yield instance, meter
-
-
-async def _add_automations(api: Api, entry_id: str, *, signals: bool) -> None:
-    async def installed() -> bool:
-        blueprints = await api.ws("blueprint/list", domain="automation")
-        return {f"{DOMAIN}/battery.yaml", f"{DOMAIN}/ev_charging.yaml"} <= set(blueprints)
-
-    await until(installed, "the blueprints")
-    power = await api.entity_id(entry_id, "power")
-    followed = {}
-    if signals:
-        followed["demand_response"] = await api.entity_id(entry_id, "demand_response")
-        followed["utility_import_limit"] = await api.entity_id(entry_id, "import_limit")
-    car_first = {"battery_power": "sensor.battery_power", "battery_positive": "charging"}
-    for automation in (
-        ev_automation(power, car_first=True, start_delay=15, **car_first, **followed),
-        battery_automation(power, **followed),
-    ):
-        await api.post(f"/api/config/automation/config/{automation['id']}", **automation)
 
 
 async def _set_up_dashboard(api: Api, entry_id: str, *, signals: bool) -> None:
@@ -99,7 +85,9 @@ async def _set_up_dashboard(api: Api, entry_id: str, *, signals: bool) -> None:
         grid["entity_energy_price"] = await api.entity_id(entry_id, "price_import")
         grid["entity_energy_price_export"] = await api.entity_id(entry_id, "price_export")
     else:
-        await api.add_tariff(entry_id, _TARIFF)
+        answers: tuple[dict[str, Any], ...]
+        answers = {"preset": "xcel_co_tou"}, {}, {}, {"set_energy_dashboard": True}
+        await api.add_subentry(entry_id, "tariff", *answers)
         [grid] = (await api.ws("energy/get_prefs"))["energy_sources"]
     panels = {"type": "solar", "stat_energy_from": STATISTIC}
     await api.ws("energy/save_prefs", energy_sources=[grid, panels])

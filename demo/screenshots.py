@@ -10,6 +10,7 @@ from playwright.async_api import FloatRect, Page
 
 from .api import DOMAIN
 from .browser import go_to_lfdi, logged_in
+from .controllers import DASHBOARD
 from .household import Options, household, wait_for_costs, wait_for_history
 from .lan import METER_ADDRESSES, Lan
 
@@ -40,6 +41,10 @@ async def _take(python: str) -> None:
             await page.goto("/energy/electricity")
             await page.get_by_role("heading", name="Energy distribution").wait_for()
             await _save(page, "energy-dashboard.png", _top(530))
+
+            await page.goto(f"/{DASHBOARD}")
+            await page.get_by_text("Charge status").wait_for()
+            await _save(page, "controllers.png", _top(800))
 
             [entry] = await api.ws("config_entries/get", domain=DOMAIN)
             await page.goto(f"/config/devices/device/{await api.device_id(entry['entry_id'])}")

@@ -68,6 +68,12 @@ async def test_the_demo_comes_up_filled_stays_on_loopback_and_stops(lan, python)
 
             await until(sun_is_used, "the car or the battery to charge")
 
+            page = await api.ws("lovelace/config", url_path=printed["Control"].rpartition("/")[2])
+            shown = set(re.findall(r"\b(?:select|sensor|calendar)\.\w+", str(page)))
+            assert sum(each.startswith("select.") for each in shown) == 3
+            assert "calendar.car_charger_charge_plan" in shown
+            assert all([await api.value(each) for each in shown if each.endswith("_status")])
+
             assert grid["entity_energy_price"] == "sensor.electricity_meter_import_price"
             await wait_for_costs(api, 29 * 24, 400)
 

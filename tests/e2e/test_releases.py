@@ -2,7 +2,7 @@
 
 import pytest
 
-from demo.api import DOMAIN, until
+from demo.api import DOMAIN
 from demo.household import Options, household, wait_for_history
 
 from .harness import complaints, on_lan
@@ -17,24 +17,20 @@ async def test_a_life_from_set_up_to_removal_leaves_no_warning(lan, python):
         [entry] = await api.ws("config_entries/get", domain=DOMAIN)
         entry_id = entry["entry_id"]
         assert float(await api.value(await api.entity_id(entry_id, "price_export"))) == 0.05
-        for automation in ("ev_charging", "home_battery"):
-            state = await api.get(f"/api/states/automation.{automation}")
-            assert (state["state"], state["attributes"]["current"]) == ("on", 1)
+        for status in ("car_charger_charge_status", "home_battery_status", "peak_guard_status"):
+            assert await api.value(f"sensor.{status}") != "off"
         await wait_for_history(api, 1, 180)
         diagnostics = await api.get(f"/api/diagnostics/config_entry/{entry_id}")
         assert meter.table.firmware in str(diagnostics["data"])
         assert "export_certificate" in (await api.ws("get_services"))[DOMAIN]
-
-        async def reconnected():
-            return meter.accounts.handshakes > handshakes
 
         handshakes = meter.accounts.handshakes
         flow = await api.post("/api/config/config_entries/options/flow", handler=entry_id)
         await api.post(
             f"/api/config/config_entries/options/flow/{flow['flow_id']}", power_interval=1
         )
-        await until(reconnected, "the entry to reload")
         await api.value(await api.entity_id(entry_id, "power"))
+        assert meter.accounts.handshakes == handshakes
 
         await ha.stop()
         await ha.start()
