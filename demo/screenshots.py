@@ -44,7 +44,7 @@ async def _take(python: str) -> None:
 
             await page.goto(f"/{DASHBOARD}")
             await page.get_by_text("Charge status").wait_for()
-            await _save(page, "controllers.png", _top(800))
+            await _save(page, "controllers.png", _top(740))
 
             [entry] = await api.ws("config_entries/get", domain=DOMAIN)
             await page.goto(f"/config/devices/device/{await api.device_id(entry['entry_id'])}")

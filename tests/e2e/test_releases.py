@@ -17,8 +17,10 @@ async def test_a_life_from_set_up_to_removal_leaves_no_warning(lan, python):
         [entry] = await api.ws("config_entries/get", domain=DOMAIN)
         entry_id = entry["entry_id"]
         assert float(await api.value(await api.entity_id(entry_id, "price_export"))) == 0.05
-        for status in ("car_charger_charge_status", "home_battery_status", "peak_guard_status"):
-            assert await api.value(f"sensor.{status}") != "off"
+        entities = await api.ws("config/entity_registry/list")
+        statuses = [e["entity_id"] for e in entities if e["entity_id"].endswith("_status")]
+        assert len(statuses) == 3
+        assert "off" not in [await api.value(each) for each in statuses]
         await wait_for_history(api, 1, 180)
         diagnostics = await api.get(f"/api/diagnostics/config_entry/{entry_id}")
         assert meter.table.firmware in str(diagnostics["data"])
