@@ -16,12 +16,7 @@ from .blueprints.actions import async_setup_blueprint_actions
 from .connection.actions import async_setup_services
 from .connection.keystore import async_get_keystore
 from .connection.supervisor import Supervisor
-from .const import (
-    CONF_IDENTITY,
-    CONF_POWER_INTERVAL,
-    DEFAULT_POWER_INTERVAL,
-    DOMAIN,
-)
+from .const import CONF_IDENTITY, CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL, DOMAIN
 from .ids import device_identifier
 from .issues import mqtt_repair
 from .issues.connection import async_monitor_connection
@@ -31,7 +26,6 @@ from .issues.readings import async_monitor_readings
 from .issues.signals import async_monitor_signals
 from .readings import Readings, deleted_meters
 from .readings.known_channels import KnownChannels
-from .readings.live_power import LivePower
 from .runtime import MeterConfigEntry, Runtime
 from .signals.actions import async_setup_signal_services
 from .signals.coordinator import SignalCoordinator
@@ -87,13 +81,12 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     signals = SignalCoordinator(hass, entry, supervisor)
     await signals.async_load()
     prices = _async_start_prices(hass, entry, signals)
-    bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry))
     costs = history.CostManager(hass, entry, prices)
+    bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry, costs.quarters))
     past = history.HistoryManager(
         hass, entry, supervisor, readings.totals, readings.registers, costs
     )
-    live = LivePower(supervisor, readings.power)
-    controllers = ControllerHost(hass, entry, live, prices, signals)
+    controllers = ControllerHost(hass, entry, readings.live, prices, signals)
 
     entry.runtime_data = Runtime(supervisor, readings, past, signals, prices, bills, controllers)
     await _async_setup_platforms(hass, entry)
@@ -105,8 +98,8 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     async_monitor_history(hass, entry, past)
     async_monitor_signals(hass, entry, signals)
     mqtt_repair.async_monitor_bridge(hass, entry, supervisor)
-    polls = [live.async_run(), *(each.async_run() for each in readings.coordinators)]
-    for job in (supervisor.async_run(), *polls, signals.async_run(), bills.async_run()):
+    polls = (each.async_run() for each in readings.coordinators)
+    for job in (supervisor.session.run(), *polls, signals.async_run(), bills.async_run()):
         entry.async_create_background_task(hass, job, f"{DOMAIN} {entry.title}")
     return True
 

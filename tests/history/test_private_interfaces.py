@@ -22,7 +22,6 @@ LATE = {
     "history.dashboard",
     "blueprints.installer",
     "flows.energy_battery",
-    "flows.energy_dashboard",
 }
 PRIVATE = (
     "homeassistant.components.automation",

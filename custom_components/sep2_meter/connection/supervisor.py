@@ -75,10 +75,6 @@ class Supervisor(sep2.SessionOwner):
         """Whether the meter counts as there."""
         return self._presence is Presence.PRESENT
 
-    async def async_wait_healthy(self) -> None:
-        """Return when requests are welcome."""
-        await self.session.wait_ready()
-
     @callback
     def async_add_listener(self, listener: CALLBACK_TYPE) -> Callable[[], None]:
         """Hear of each failure and recovery, and of a new survey, address or certificate."""
@@ -90,25 +86,11 @@ class Supervisor(sep2.SessionOwner):
         return async_dispatcher_connect(self._hass, self._signal, heard)
 
     @callback
-    def async_review_now(self) -> None:
-        """Look whether the meter's resources have moved."""
-        self.session.review_now()
-
-    @callback
-    def async_changed(self, reason: sep2.ChangedError) -> None:
-        """Stop reading until there is a new survey."""
-        self.session.changed(reason)
-
-    @callback
     def async_renew_now(self) -> None:
         """Try the entry's next certificate."""
         self._renew_at = 0
         self.session.wake()
         self._notify()
-
-    async def async_run(self) -> None:
-        """Run until cancelled or closed."""
-        await self.session.run()
 
     async def async_close(self) -> None:
         """Let go of the meter."""

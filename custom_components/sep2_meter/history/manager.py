@@ -22,7 +22,7 @@ from ..sep2 import IntervalSource
 from ..sep2.history import IntervalReader, RenumberedError
 from ..storage import EntryStore
 from .costs.manager import CostManager
-from .jobs import RECORDER, async_in_recorder
+from .recorder_thread import RECORDER, async_in_recorder
 from .series import Series
 from .stored import dump
 
@@ -204,7 +204,7 @@ class HistoryManager(DataUpdateCoordinator[None]):
             await self._async_save()
             await self._async_reconcile(series)
         except sep2.ChangedError as err:
-            self._supervisor.async_changed(err)
+            self._supervisor.session.changed(err)
         except RenumberedError as err:
             self._reader.pace.rest(self.hass.loop.time(), str(err))
         except sep2.Sep2Error as err:

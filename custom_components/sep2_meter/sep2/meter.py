@@ -14,14 +14,16 @@ from .connection import Connection
 from .continuity import Continuity, Mark
 from .errors import ChangedError, LinkError, NotFoundError, ProtocolError
 from .priority_lock import Priority
+from .recent_total import RecentTotal
 from .resources import Device, reading_start, reading_value
 from .stuck_reading import Repeats, Witnesses
 from .survey import Extras, Survey, Surveyor, get_capability, get_readings, get_usage_points
-from .totals import RecentTotal
 from .type_checker import TypeChecker
+from .xml import Node
 
 _CHECK_PAUSE_SECONDS = 60
 _STILL_FRESH_SECONDS = 2
+_REVIEW_PAUSE_SECONDS = 1  # a burst would come on top of power that is read each second
 
 type _Values = dict[tuple[int, int], int | None]
 """Raw values by tier and block."""
@@ -114,13 +116,16 @@ class Meter:
         capability = await get_capability(self.connection)
         if capability.links() != survey.capability.links():
             raise self._changed("the meter offers other function sets")
+        await asyncio.sleep(_REVIEW_PAUSE_SECONDS)
         points = await get_usage_points(self.connection, capability)
         if set(points) != {listing.point for listing in survey.listings.values()}:
             raise self._changed("the meter's usage points changed")
         for key, (point, readings) in survey.listings.items():
             if readings is not None:
+                await asyncio.sleep(_REVIEW_PAUSE_SECONDS)
                 check = partial(self._check, key, Priority.NORMAL)
                 await self._extras.attempt(point.meter_reading_list_link, check)
+        await asyncio.sleep(_REVIEW_PAUSE_SECONDS)
         await self._read_clock(survey)
 
     @property
@@ -195,14 +200,12 @@ class Meter:
                 if source in raw:
                     continue
                 asked = _now()
-                if source.in_sets:
-                    raw[source] = await self._fetch_set(source, priority)
-                else:
-                    node = await self.connection.get(source.href, "Reading", priority=priority)
-                    value, start = reading_value(node), reading_start(node)
+                readings = await self._fetch(source, priority)
+                raw[source] = {place: reading_value(each) for place, each in readings.items()}
+                if node := readings.get((0, 0)):
+                    value, start = raw[source][0, 0], reading_start(node)
                     if self._is_old(channel, sources, source, value, start):
                         old.add(source)
-                    raw[source] = {(0, 0): value}
                 if channel.quantity is Quantity.ENERGY and channel.unit == "Wh" and channel.whole:
                     self._note_total(channel, source, raw[source].get((0, 0)), asked)
             # While power flows one way, the other way's zero needs no new stamp.
@@ -238,17 +241,23 @@ class Meter:
         repeats = self._repeats[channel.key, source]
         return repeats.is_old(value, start, _now(), witnesses, meter_time)
 
-    async def _fetch_set(self, source: Source, priority: Priority) -> _Values:
+    async def _fetch(self, source: Source, priority: Priority) -> dict[tuple[int, int], Node]:
+        """A source's present Readings, by tier and block."""
         connection = self.connection
+        if not source.in_sets:
+            return {(0, 0): await connection.get(source.href, "Reading", priority=priority)}
         # 10.4.2: the newest set is first, and in it the total.
         sets = await connection.get_page(source.href, "ReadingSet", priority=priority, limit=1)
         if not (sets.items and (href := sets.items[0].link("ReadingListLink"))):
             return {}
-        values: _Values = {}
+        latest: dict[tuple[int, int], Node] = {}
         for reading in await connection.get_list(href, "Reading", priority=priority):
             place = reading.integer("touTier") or 0, reading.integer("consumptionBlock") or 0
-            values.setdefault(place, reading_value(reading))
-        return values
+            # A set may be a log of samples. Without times, the first is the total.
+            first = reading_start(latest.setdefault(place, reading))
+            if first is not None and (reading_start(reading) or 0) > first:
+                latest[place] = reading
+        return latest
 
 
 def _rates(watts: float, sources: tuple[Source, ...], source: Source) -> dict[Direction, float]:

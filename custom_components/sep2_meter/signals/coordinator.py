@@ -119,7 +119,7 @@ class SignalCoordinator(DataUpdateCoordinator["State"]):
         unsubscribe = self._supervisor.async_add_listener(self._supervisor_changed)
         try:
             while True:
-                await self._supervisor.async_wait_healthy()
+                await self._supervisor.session.wait_ready()
                 self._wake.clear()
                 pause = await self._async_poll()
                 with suppress(TimeoutError):

@@ -28,8 +28,8 @@ from ...sep2.history import HOUR
 from ...storage import EntryStore
 from ...tariff.coordinator import PriceCoordinator
 from ...tariff.prices import SIDES, Side
-from ..jobs import async_in_recorder
-from ..prices import async_find_price
+from ..dashboard_prices import async_find_price
+from ..recorder_thread import async_in_recorder
 from .amounts import day_checksums, has_tiers, hours_on
 from .booking import Booking, PriceEntity, TariffSide, book
 from .record import LOOK_BACK, Basis, CostRecord
@@ -64,6 +64,13 @@ class CostManager:
             hass.bus.async_listen(EVENT_RECORDER_5MIN_STATISTICS_GENERATED, self._compiled)
         )
         entry.async_create_background_task(hass, self._async_run(), f"{DOMAIN} costs")
+
+    @callback
+    def quarters(self, side: Side) -> dict[int, list[float]]:
+        """The kWh of each quarter that the meter gave, by the Unix time of its hour."""
+        record = self._records.get(f"energy_{side}")
+        hours = record.quarters.items() if record else ()
+        return {hour * HOUR: [wh / 1000 for wh in each] for hour, each in hours}
 
     async def async_note_read(self, key: str, quarters: Mapping[int, Sequence[float]]) -> None:
         """Keep the quarter-hours that the meter has given."""
