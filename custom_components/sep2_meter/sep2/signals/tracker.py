@@ -196,27 +196,27 @@ class Tracker:
             self._reschedule()
 
     def update(
-        self, function_set: FunctionSet, result: PollResult, sources: Collection[str], now: float
+        self, function_set: FunctionSet, listing: PollResult, sources: Collection[str], now: float
     ) -> None:
         """Take in a poll."""
         log, job = self._logs[function_set], self.jobs[function_set]
-        horizon = log.horizon = result.horizon
+        horizon = log.horizon = listing.horizon
 
         def unread(event: Event) -> bool:
             if horizon is not None and self.context.clock(event).ours(event.start) >= horizon:
                 return True
             ways = (lane.partition("/")[0] for lane in event.lanes)
-            return event.program in result.unread or not result.stale.isdisjoint(ways)
+            return event.program in listing.unread or not listing.stale.isdisjoint(ways)
 
-        log.update(result.records, sources, math.floor(now), unread)
-        job.done(now, result.poll_rate)
+        log.update(listing.records, sources, math.floor(now), unread)
+        job.done(now, listing.poll_rate)
         job.plan_checks(log.schedule)
         if horizon is not None:
-            result.expire_at(horizon)
+            listing.expire_at(horizon)
             job.good_until = min(job.good_until, horizon)
         # However long a poll takes, the server gets a rest before the next.
-        job.due = min(job.due, now + result.again, max(result.expires, now + _REST))
-        events = [each.event for each in result.records]
+        job.due = min(job.due, now + listing.again, max(listing.expires, now + _REST))
+        events = [each.event for each in listing.records]
         if function_set is FunctionSet.DER:
             for event in (each for each in events if each.applies_to(self.context.categories)):
                 self.offered.update(str(CONTROLS[lane]) for lane in event.lanes)
@@ -224,15 +224,15 @@ class Tracker:
                     self.offered.add(Control.CONNECT.value)
             self._notice_csip_aus()
         elif function_set is FunctionSet.PRICING:
-            self._priced_until |= {way: job.good_until for way in _WAYS if way not in result.stale}
-            self._priced_until |= dict.fromkeys(result.unknown, 0)
+            self._priced_until |= {way: job.good_until for way in _WAYS if way not in listing.stale}
+            self._priced_until |= dict.fromkeys(listing.unknown, 0)
             if any(each.terms.get("tier") for each in events):
                 self.offered.add("price_tier")
             # A real-time price may be published only as the last one runs out.
             last = max((end for _, end in log.schedule.periods.values()), default=0)
             if last + 1 > now:
                 job.due = min(job.due, last + 1)
-        elif result.programs:
+        elif listing.programs:
             self.offered.add(str(function_set))
 
     def offer_prices(self, currencies: Mapping[Direction, str | None]) -> None:
