@@ -27,8 +27,7 @@ from .flows.options import MeterOptionsFlow
 from .flows.tariff import TariffFlow
 from .subentry_kinds import CONTROLLER_KINDS
 from .tariff import SUBENTRY_TARIFF
-
-_TITLE = "Electricity meter"
+from .text import async_load_texts
 
 
 class MeterConfigFlow(AddressSteps, domain=DOMAIN):
@@ -108,7 +107,8 @@ class MeterConfigFlow(AddressSteps, domain=DOMAIN):
         await self.async_set_unique_id(heard.sfdi or heard.name)
         self._abort_if_unique_id_configured()
         self._take_advertisement(heard)
-        self.context["title_placeholders"] = {"name": f"{_TITLE} ({heard.address.host})"}
+        name = (await async_load_texts(self.hass))["name_meter"]
+        self.context["title_placeholders"] = {"name": f"{name} ({heard.address.host})"}
         return await self.async_step_certificate()
 
     async def async_identity_chosen(self, identity: sep2.Identity) -> ConfigFlowResult:
@@ -142,7 +142,8 @@ class MeterConfigFlow(AddressSteps, domain=DOMAIN):
             peer=probe.peer,
         )
         taken = {entry.title for entry in other_entries(self.hass)}
-        titles = (f"{_TITLE} {number}" if number > 1 else _TITLE for number in count(1))
+        name = (await async_load_texts(self.hass))["name_meter"]
+        titles = (f"{name} {number}" if number > 1 else name for number in count(1))
         return self.async_create_entry(
             title=next(title for title in titles if title not in taken),
             data=data.as_stored(),

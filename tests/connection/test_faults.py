@@ -237,7 +237,7 @@ async def test_a_meter_that_has_never_given_a_value(hass, sim):
     sim.faults.no_value()
     await add_meter(hass, sim, settle=1900)
     assert (
-        "power: the meter gives no"
+        "Power: “the meter gives no"
         in repairs(hass)["unreadable"].translation_placeholders["readings"]
     )
 

@@ -27,7 +27,10 @@ async def test_the_same_ids_and_statistics_carry_on(home, bridge, clock, sim):
     former = home.id(KEYS[1])
     await home.set_prices(stat_energy_from=IMPORTED, number_energy_price=0.2)
     form, confirm = await open_repair(home)
-    assert f"`{EXPORTED}` ← `{former}`" in form["description_placeholders"]["sensors"]
+    assert (
+        f"`{EXPORTED}` stays, and replaces `{former}`"
+        in form["description_placeholders"]["sensors"]
+    )
     assert len(mqtt_entities(hass)) == len(await asyncio.to_thread(bridge.retained)) == 3
 
     assert (await confirm())["type"] == "create_entry"

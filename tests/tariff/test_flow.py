@@ -45,9 +45,9 @@ async def test_colorado_takes_three_clicks_and_disturbs_nothing(hass, sim, entry
     assert preview["description_placeholders"]["week"].startswith(
         "**October to May**\n\n"
         "- Monday to Friday\n"
-        "  - 00:00 to 17:00: Off\\-peak, 0.12718 USD per kWh, for export too\n"
-        "  - 17:00 to 21:00: Peak, 0.31559 USD per kWh, for export too\n"
-        "  - 21:00 to 24:00: Off\\-peak, 0.12718 USD per kWh, for export too\n"
+        "  - 00:00 to 17:00: Off\\-peak, 0.12718 USD per kWh; export earns the same\n"
+        "  - 17:00 to 21:00: Peak, 0.31559 USD per kWh; export earns the same\n"
+        "  - 21:00 to 24:00: Off\\-peak, 0.12718 USD per kWh; export earns the same\n"
         "- Saturday, Sunday, Holidays\n"
     )
     assert entry.subentries == {}
@@ -90,8 +90,8 @@ async def test_a_custom_tariff_in_words(hass, entry):
         "17:00 to 21:00: Peak, 0.33 USD per kWh; export earns 0.08 USD",
         "23:00 to 24:00: Night, 0 USD per kWh",
         "Holidays in the coming year: 26 March 2027.",
-        "after 500 kWh in a billing period, 0.055 USD is added",
-        "13.2 USD per kW, on the highest 15 minutes",
+        "used 500 kWh in a billing period, each further kWh costs 0.055 USD extra",
+        "13.2 USD per kW. It applies to your highest 15-minute average",
         "fixed charge of 7.70 USD",
         "day 31 of the month, or on the last day",
     ):

@@ -91,7 +91,11 @@ class AddressSteps(CertificateSteps):
         """Ask what to change."""
         data = EntryData.of(self._entry)
         self._target = Target(data.address, data.root_pem)
-        return self.async_show_menu(step_id="reconfigure", menu_options=["address", "certificate"])
+        return self.async_show_menu(
+            step_id="reconfigure",
+            menu_options=["address", "certificate"],
+            description_placeholders={"lfdi": data.identity},
+        )
 
     async def async_step_address(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Change the address or the root."""

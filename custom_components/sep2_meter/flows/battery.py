@@ -3,20 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-import probatio
-from homeassistant.config_entries import SOURCE_USER, ConfigSubentryFlow, SubentryFlowResult
-from homeassistant.const import CONF_DEVICE, CONF_NAME, STATE_UNKNOWN
+from homeassistant.config_entries import SOURCE_USER, SubentryFlowResult
+from homeassistant.const import STATE_UNKNOWN
 from homeassistant.core import HomeAssistant, split_entity_id
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers.selector import DeviceSelector
 
-from ..const import DOMAIN
 from ..control.battery.by_mode import controls_in
 from ..control.battery.known import AS_FOUND, KNOWN_BATTERIES, WEARS_FLASH, KnownBattery, Way
 from ..control.battery.setpoints import signs_of
 from ..control.states import as_number, reachable
 from .battery_form import MODES_FORM, WATTS_FORM, async_fault
+from .controller import ControllerFlow
 from .known_devices import (
     async_dashboard_battery,
     async_is_cloud,
@@ -29,21 +27,19 @@ _FORMS = {"modes": MODES_FORM, "watts": WATTS_FORM}
 _CLOUD = {"command_interval": 60, "response_time": 60}
 
 
-class BatteryFlow(ConfigSubentryFlow):
+class BatteryFlow(ControllerFlow):
     """A device, the kind of battery if that doesn't tell, its form, and a warning where due."""
-
-    _values: dict[str, Any]
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
         """Ask for the battery's device."""
         if answer is None:
-            schema = probatio.Schema({probatio.Optional(CONF_DEVICE): DeviceSelector()})
-            return self.async_show_form(step_id="user", data_schema=schema, last_step=False)
+            return self._ask_for_device()
+        device = self._chosen_device(answer)
+        await self._async_start_new(device)
         shown = await async_dashboard_battery(self.hass)
         known = {"state_of_charge": shown.get("stat_soc"), "capacity": shown.get("capacity")}
-        self._values = {CONF_NAME: "Home battery"} | {k: v for k, v in known.items() if v}
-        device = dr.async_get(self.hass).async_get(answer.get(CONF_DEVICE, ""))
-        if isinstance(device, dr.DeviceEntry):
+        self._values |= {k: v for k, v in known.items() if v}
+        if device:
             self._values |= _from_device(self.hass, device)
         if {"normal_action", "setpoint"} & self._values.keys():
             return await self._async_step(_kind_of(self._values), None)
@@ -63,23 +59,16 @@ class BatteryFlow(ConfigSubentryFlow):
 
     async def async_step_reconfigure(self, answer: None = None) -> SubentryFlowResult:
         """Show the form as it was saved."""
-        subentry = self._get_reconfigure_subentry()
-        self._values = {**subentry.data, CONF_NAME: subentry.title}
-        return await self._async_step(_kind_of(subentry.data), None)
-
-    async def async_step_wear(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
-        """Warn that the chosen setting is written to flash."""
-        return self.async_show_form(step_id="wear") if answer is None else self._save()
+        self._start_from_saved()
+        return await self._async_step(_kind_of(self._values), None)
 
     async def _async_step(self, step: str, answer: dict[str, Any] | None) -> SubentryFlowResult:
-        form, fault = _FORMS[step], None
-        if answer is not None:
-            name = answer.get(CONF_NAME, "").strip() or self._values[CONF_NAME]
-            self._values = form.values(answer, self._values) | {CONF_NAME: name}
-            fault = await async_fault(self.hass, form, self._values) or self._shared_control()
-        if answer is None or fault:
-            schema, errors = form.schema(self._values), {"base": fault} if fault else None
-            return self.async_show_form(step_id=step, data_schema=schema, errors=errors)
+        form = _FORMS[step]
+        if answer is None:
+            return self._show(step, form)
+        self._take(form, answer)
+        if fault := await async_fault(self.hass, form, self._values) or self._shared_control():
+            return self._show(step, form, fault)
         numbers = list(filter(None, map(er.async_get(self.hass).async_get, signs_of(self._values))))
         for number in numbers if self.source == SOURCE_USER else ():
             if await async_is_cloud(self.hass, number.platform):
@@ -92,24 +81,8 @@ class BatteryFlow(ConfigSubentryFlow):
         )
         return await self.async_step_wear() if wears else self._save()
 
-    def _save(self) -> SubentryFlowResult:
-        data = dict(self._values)
-        title = data.pop(CONF_NAME)
-        if self.source == SOURCE_USER:
-            return self.async_create_entry(title=title, data=data)
-        subentry = self._get_reconfigure_subentry()
-        return self.async_update_and_abort(self._get_entry(), subentry, title=title, data=data)
-
     def _shared_control(self) -> str | None:
-        """Two controllers on one battery would take each other's commands for the owner's."""
-        own = None if self.source == SOURCE_USER else self._reconfigure_subentry_id
-        others = (
-            subentry.data
-            for entry in self.hass.config_entries.async_entries(DOMAIN)
-            for subentry in entry.get_subentries_of_type(self._subentry_type)
-            if subentry.subentry_id != own
-        )
-        shared = any(_controls(each) & _controls(self._values) for each in others)
+        shared = any(_controls(each) & _controls(self._values) for each in self._others())
         return "already_controlled" if shared else None
 
 
@@ -122,15 +95,14 @@ def _controls(values: Mapping[str, Any]) -> set[str]:
 
 
 def _from_device(hass: HomeAssistant, device: dr.DeviceEntry) -> dict[str, Any]:
-    values: dict[str, Any] = {CONF_NAME: f"{device.name_by_user or device.name} control"}
     entities = entities_of(hass, device.id)
     if own := next((each for each in entities if each.platform in KNOWN_BATTERIES), None):
         known = KNOWN_BATTERIES[own.platform]
         if known.spread and own.config_entry_id:
             every = er.async_entries_for_config_entry(er.async_get(hass), own.config_entry_id)
             entities += [each for each in every if not each.disabled]
-        values |= _from_table(hass, known, find_entities(entities, known.entities))
-    return values
+        return _from_table(hass, known, find_entities(entities, known.entities))
+    return {}
 
 
 def _from_table(hass: HomeAssistant, known: KnownBattery, found: dict[str, str]) -> dict[str, Any]:

@@ -10,52 +10,30 @@ from homeassistant.helpers.selector import Selector
 from ..control.battery.model import BatterySettings
 from ..control.battery.setpoints import Setpoints, signs_of
 from ..control.states import reachable
-from .forms import (
-    ACTION,
-    FLAG,
-    POWER,
-    TEXT,
-    ControllerForm,
-    async_invalid_action,
-    choice_field,
-    entity_field,
-    number_field,
-)
+from . import forms
+from .forms import ACTION, FLAG, POWER, TEXT, choice_field, entity_field, number_field
 
 type _Fields = dict[str, Selector[Any]]
 
-_ON_OFF = ("binary_sensor", "input_boolean")
-_NUMBER, _SENSOR = entity_field("number", "input_number"), entity_field("sensor", "input_number")
+_NUMBER = entity_field("number", "input_number")
 _WATTS, _SIGNED_WATTS = number_field(0, 200_000, "W"), number_field(-100_000, 100_000, "W")
-_PERCENT, _PRICE = number_field(0, 100, "%"), number_field(-1000, 100_000, step="any")
+_PERCENT = number_field(0, 100, "%")
 
-_CAR = {"car_charging": entity_field("sensor", "switch", *_ON_OFF), "discharge_into_car": FLAG}
+_CAR = {"car_charging": entity_field("sensor", "switch", *forms.ON_OFF), "discharge_into_car": FLAG}
 _LIMITS = {
     "max_charge_power": _WATTS,
     "max_discharge_power": _WATTS,
     "min_soc": _PERCENT,
     "max_soc": _PERCENT,
-    "pause_entities": entity_field(*_ON_OFF, "switch", "schedule", "calendar", multiple=True),
+    "pause_entities": forms.PAUSE_ENTITIES,
 }
-_UTILITY = {
-    "follow_utility": FLAG,
-    "demand_response": entity_field(*_ON_OFF),
-    "utility_import_limit": POWER,
-    "utility_load_limit": entity_field("sensor"),
-    "utility_permits": entity_field(*_ON_OFF, multiple=True),
-}
-_SAFETY = {
-    "signal_lost": choice_field("signal_lost", "safe_state", "ignore"),
-    "max_age": number_field(10, 600, "s"),
-}
-_INTERVAL = number_field(1, 3600, "s")
 
 
-def _form(main: _Fields, sections: dict[str, _Fields], **defaults: Any) -> ControllerForm:
+def _form(main: _Fields, sections: dict[str, _Fields], **defaults: Any) -> forms.ControllerForm:
     fields = set(main).union(*sections.values())
     usual = {key: value for key, value in asdict(BatterySettings()).items() if key in fields}
-    return ControllerForm(
-        {"name": TEXT, "state_of_charge": _SENSOR} | main, sections, usual | defaults
+    return forms.ControllerForm(
+        {"name": TEXT, "state_of_charge": forms.SENSOR} | main, sections, usual | defaults
     )
 
 
@@ -69,9 +47,9 @@ MODES_FORM = _form(
     {
         "car": _CAR,
         "limits": _LIMITS | {"efficiency": number_field(50, 100, "%"), "import_limit": _WATTS},
-        "utility": _UTILITY,
-        "safety": _SAFETY,
-        "timing": {"command_interval": _INTERVAL},
+        "utility": forms.UTILITY_SECTION,
+        "safety": forms.SAFETY_SECTION,
+        "timing": {"command_interval": forms.COMMAND_INTERVAL},
     },
     command_interval=30,
 )
@@ -91,14 +69,14 @@ WATTS_FORM = _form(
         },
         "car": _CAR,
         "limits": _LIMITS,
-        "prices": {"price": _SENSOR, "cheap_price": _PRICE, "high_price": _PRICE},
-        "utility": _UTILITY
+        "prices": {"price": forms.SENSOR, "cheap_price": forms.PRICE, "high_price": forms.PRICE},
+        "utility": forms.UTILITY_SECTION
         | {"utility_export_limit": POWER, "utility_generation_limit": entity_field("sensor")},
-        "safety": {"safe_power": _SIGNED_WATTS} | _SAFETY,
+        "safety": {"safe_power": _SIGNED_WATTS} | forms.SAFETY_SECTION,
         "timing": {
-            "response_time": number_field(1, 300, "s"),
+            "response_time": forms.RESPONSE_TIME,
             "deadband": number_field(10, 2000, "W"),
-            "command_interval": _INTERVAL,
+            "command_interval": forms.COMMAND_INTERVAL,
             "keep_alive": number_field(0, 3600, "s"),
         },
     },
@@ -106,10 +84,10 @@ WATTS_FORM = _form(
 
 
 async def async_fault(
-    hass: HomeAssistant, form: ControllerForm, values: Mapping[str, Any]
+    hass: HomeAssistant, form: forms.ControllerForm, values: Mapping[str, Any]
 ) -> str | None:
     """The key of the first thing that is wrong."""
-    if action := await async_invalid_action(hass, values):
+    if action := await forms.async_invalid_action(hass, values):
         return f"invalid_{action}"
     signs = signs_of(values)
     present = {key: sign for key, sign in signs.items() if reachable(hass, key)}

@@ -4,18 +4,15 @@ import json
 import re
 from typing import Any
 
-import probatio
-from homeassistant.config_entries import SOURCE_USER, ConfigSubentryFlow, SubentryFlowResult
-from homeassistant.const import CONF_DEVICE, CONF_NAME
+from homeassistant.config_entries import SubentryFlowResult
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers.selector import DeviceSelector
 
-from ..const import DOMAIN
 from ..control.car.controls import CurrentControl
 from ..control.car.known import CLOUD, GENERAL, KNOWN_CHARGERS, WEARS_FLASH
 from ..control.car.model import ChargerSettings
 from ..control.states import as_list
+from .controller import ControllerFlow
 from .ev_charger_form import FORM, async_fault
 from .known_devices import (
     async_dashboard_battery,
@@ -30,26 +27,24 @@ _CONTROLS = ("charger_current", "charger_switch", "start_button", "stop_button")
 _SPLIT_PHASE = (None, "US", "CA", "MX", "PR")
 
 
-class EvChargerFlow(ConfigSubentryFlow):
+class EvChargerFlow(ControllerFlow):
     """A device, the form that it fills in, and a warning where one is due."""
 
-    _values: dict[str, Any]
     _known = False
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
         """Ask for the charger's or the car's device."""
         if answer is None:
-            schema = probatio.Schema({probatio.Optional(CONF_DEVICE): DeviceSelector()})
-            return self.async_show_form(step_id="user", data_schema=schema, last_step=False)
-        self._values = {CONF_NAME: "Car charger"}
+            return self._ask_for_device()
+        device = self._chosen_device(answer)
+        await self._async_start_new(device)
         if self.hass.config.country not in _SPLIT_PHASE:
             self._values["voltage"] = 230
         if power := (await async_dashboard_battery(self.hass)).get("stat_rate"):
             self._values["battery_power"] = power
-        device = dr.async_get(self.hass).async_get(answer.get(CONF_DEVICE, ""))
-        if isinstance(device, dr.DeviceEntry):
+        if device:
             self._values |= self._from_device(device)
-        return self._form("settings")
+        return self._show("settings", FORM)
 
     async def async_step_settings(self, answer: dict[str, Any]) -> SubentryFlowResult:
         """Take the form."""
@@ -61,40 +56,22 @@ class EvChargerFlow(ConfigSubentryFlow):
         """Show the form as it was saved, and take it."""
         if answer is not None:
             return await self._async_take("reconfigure", answer)
-        subentry = self._get_reconfigure_subentry()
-        self._values, self._known = {**subentry.data, CONF_NAME: subentry.title}, True
-        return self._form("reconfigure")
-
-    async def async_step_wear(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
-        """Warn that the chosen setting is written to flash."""
-        return self.async_show_form(step_id="wear") if answer is None else self._save()
-
-    def _form(self, step: str, fault: str | None = None) -> SubentryFlowResult:
-        schema, errors = FORM.schema(self._values), {"base": fault} if fault else None
-        return self.async_show_form(step_id=step, data_schema=schema, errors=errors)
+        self._start_from_saved()
+        self._known = True
+        return self._show("reconfigure", FORM)
 
     async def _async_take(self, step: str, answer: dict[str, Any]) -> SubentryFlowResult:
-        name = self._values[CONF_NAME]
-        self._values = values = FORM.values(answer, self._values)
-        values[CONF_NAME] = values.get(CONF_NAME, "").strip() or name
-        if fault := await async_fault(self.hass, values) or self._shared_control():
-            return self._form(step, fault)
+        self._take(FORM, answer)
+        if fault := await async_fault(self.hass, self._values) or self._shared_control():
+            return self._show(step, FORM, fault)
         if not self._known:
             await self._async_pace()
             self._locate_car()
         return await self.async_step_wear() if self._wears_flash() else self._save()
 
-    def _save(self) -> SubentryFlowResult:
-        data = dict(self._values)
-        title = data.pop(CONF_NAME)
-        if self.source == SOURCE_USER:
-            return self.async_create_entry(title=title, data=data)
-        subentry = self._get_reconfigure_subentry()
-        return self.async_update_and_abort(self._get_entry(), subentry, title=title, data=data)
-
     def _from_device(self, device: dr.DeviceEntry) -> dict[str, Any]:
         entities = entities_of(self.hass, device.id)
-        values: dict[str, Any] = {CONF_NAME: f"{device.name_by_user or device.name} charging"}
+        values: dict[str, Any] = {}
         for domain in sorted({each.platform for each in entities} & KNOWN_CHARGERS.keys()):
             known = KNOWN_CHARGERS[domain]
             found = find_entities((e for e in entities if e.platform == domain), known.entities)
@@ -137,15 +114,7 @@ class EvChargerFlow(ConfigSubentryFlow):
                     self._values.setdefault("at_home", found["at_home"])
 
     def _shared_control(self) -> str | None:
-        """Two controllers on one device would take each other's commands for the owner's."""
-        own = None if self.source == SOURCE_USER else self._reconfigure_subentry_id
-        taken = {
-            subentry.data.get(key)
-            for entry in self.hass.config_entries.async_entries(DOMAIN)
-            for subentry in entry.get_subentries_of_type(self._subentry_type)
-            if subentry.subentry_id != own
-            for key in _CONTROLS
-        }
+        taken = {each.get(key) for each in self._others() for key in _CONTROLS}
         ours = as_list([self._values.get(key) for key in _CONTROLS])
         return "already_controlled" if taken.intersection(ours) else None
 

@@ -9,17 +9,8 @@ from homeassistant.helpers.selector import Selector, selector
 
 from ..control.car.controls import SELECTS, CurrentControl, SwitchControl, usual_option
 from ..control.car.model import WEEKDAYS, ChargerSettings
-from .forms import (
-    ACTION,
-    FLAG,
-    POWER,
-    TEXT,
-    ControllerForm,
-    async_invalid_action,
-    choice_field,
-    entity_field,
-    number_field,
-)
+from . import forms
+from .forms import ACTION, FLAG, POWER, TEXT, choice_field, entity_field, number_field
 
 DEFAULTS = {
     key: str(value) if isinstance(value, str) else value
@@ -29,7 +20,6 @@ DEFAULTS = {
 
 
 _STATES = selector({"text": {"multiple": True}})
-_ON_OFF = ("binary_sensor", "input_boolean")
 
 _MAIN = {
     "name": TEXT,
@@ -44,7 +34,7 @@ _SECTIONS: dict[str, dict[str, Selector[Any]]] = {
     "car": {
         "at_home": entity_field(),
         "full": entity_field(),
-        "state_of_charge": entity_field("sensor", "input_number"),
+        "state_of_charge": forms.SENSOR,
         "battery_capacity": number_field(1, 300, "kWh"),
     },
     "ready_by": {f"ready_by_{day}": selector({"time": {}}) for day in WEEKDAYS},
@@ -78,37 +68,30 @@ _SECTIONS: dict[str, dict[str, Selector[Any]]] = {
         "car_first": FLAG,
     },
     "pausing": {
-        "pause_entities": entity_field(*_ON_OFF, "switch", "schedule", "calendar", multiple=True),
-        "price": entity_field("sensor", "input_number"),
-        "price_limit": number_field(-1000, 100_000, step="any"),
+        "pause_entities": forms.PAUSE_ENTITIES,
+        "price": forms.SENSOR,
+        "price_limit": forms.PRICE,
     },
-    "utility": {
-        "follow_utility": FLAG,
-        "demand_response": entity_field(*_ON_OFF),
-        "utility_import_limit": POWER,
-        "utility_load_limit": entity_field("sensor"),
-        "utility_permits": entity_field(*_ON_OFF, multiple=True),
-    },
+    "utility": forms.UTILITY_SECTION,
     "safety": {
         "safe_state": choice_field("charger_safe_state", "stop", "minimum", "hold"),
-        "signal_lost": choice_field("signal_lost", "safe_state", "ignore"),
-        "max_age": number_field(10, 600, "s"),
+        **forms.SAFETY_SECTION,
     },
     "timing": {
         "start_delay": number_field(0, 3600, "s"),
         "stop_delay": number_field(0, 3600, "s"),
         "max_starts": number_field(1, 60),
-        "response_time": number_field(1, 300, "s"),
-        "command_interval": number_field(1, 3600, "s"),
+        "response_time": forms.RESPONSE_TIME,
+        "command_interval": forms.COMMAND_INTERVAL,
         "daily_commands": number_field(0, 100_000),
     },
 }
-FORM = ControllerForm(_MAIN, _SECTIONS, DEFAULTS)
+FORM = forms.ControllerForm(_MAIN, _SECTIONS, DEFAULTS)
 
 
 async def async_fault(hass: HomeAssistant, values: Mapping[str, Any]) -> str | None:
     """The key of the first thing that is wrong."""
-    if key := await async_invalid_action(hass, values):
+    if key := await forms.async_invalid_action(hass, values):
         return f"invalid_{key}"
     settings = ChargerSettings.of(values)
     current, switch = CurrentControl(hass, values, settings), SwitchControl(hass, values)

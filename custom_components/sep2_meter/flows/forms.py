@@ -36,6 +36,21 @@ def choice_field(key: str, *options: str) -> Selector[Any]:
 
 POWER = entity_field("sensor", device_class="power")
 TEXT, ACTION, FLAG = selector({"text": {}}), selector({"action": {}}), selector({"boolean": {}})
+SENSOR, PRICE = entity_field("sensor", "input_number"), number_field(-1000, 100_000, step="any")
+ON_OFF = ("binary_sensor", "input_boolean")
+PAUSE_ENTITIES = entity_field(*ON_OFF, "switch", "schedule", "calendar", multiple=True)
+RESPONSE_TIME, COMMAND_INTERVAL = number_field(1, 300, "s"), number_field(1, 3600, "s")
+UTILITY_SECTION = {
+    "follow_utility": FLAG,
+    "demand_response": entity_field(*ON_OFF),
+    "utility_import_limit": POWER,
+    "utility_load_limit": entity_field("sensor"),
+    "utility_permits": entity_field(*ON_OFF, multiple=True),
+}
+SAFETY_SECTION = {
+    "signal_lost": choice_field("signal_lost", "safe_state", "ignore"),
+    "max_age": number_field(10, 600, "s"),
+}
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from homeassistant.config_entries import SOURCE_USER, ConfigSubentryFlow, SubentryFlowResult
+from homeassistant.config_entries import SubentryFlowResult
 from homeassistant.const import CONF_NAME
 from homeassistant.helpers.selector import selector
 
-from ..const import DOMAIN
 from ..control.peak.decide import GuardSettings
+from .controller import ControllerFlow
 from .forms import FLAG, TEXT, ControllerForm, choice_field, number_field
 
 _SWITCHES = ["switch", "input_boolean", "light", "fan", "humidifier"]
@@ -48,48 +48,38 @@ _FORM = ControllerForm(
 )
 
 
-class PeakGuardFlow(ConfigSubentryFlow):
+class PeakGuardFlow(ControllerFlow):
     """One form."""
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
         """Add a guard."""
-        return self._take("user", answer, {CONF_NAME: "Peak guard"})
+        if answer is None:
+            await self._async_start_new()
+        return self._step("user", answer)
 
     async def async_step_reconfigure(
         self, answer: dict[str, Any] | None = None
     ) -> SubentryFlowResult:
         """Edit one."""
-        subentry = self._get_reconfigure_subentry()
-        return self._take("reconfigure", answer, {**subentry.data, CONF_NAME: subentry.title})
-
-    def _take(
-        self, step: str, answer: dict[str, Any] | None, shown: dict[str, Any]
-    ) -> SubentryFlowResult:
         if answer is None:
-            return self.async_show_form(step_id=step, data_schema=_FORM.schema(shown))
-        values = _FORM.values(answer, shown)
-        values[CONF_NAME] = values.get(CONF_NAME, "").strip() or shown[CONF_NAME]
-        if fault := self._fault(values):
-            schema = _FORM.schema(values)
-            return self.async_show_form(step_id=step, data_schema=schema, errors={"base": fault})
-        title = values.pop(CONF_NAME)
-        if self.source == SOURCE_USER:
-            return self.async_create_entry(title=title, data=values)
-        subentry = self._get_reconfigure_subentry()
-        return self.async_update_and_abort(self._get_entry(), subentry, title=title, data=values)
+            self._start_from_saved()
+        return self._step("reconfigure", answer)
+
+    def _step(self, step: str, answer: dict[str, Any] | None) -> SubentryFlowResult:
+        if answer is None:
+            return self._show(step, _FORM)
+        self._take(_FORM, answer)
+        fault = self._fault(self._values)
+        return self._show(step, _FORM, fault) if fault else self._save()
 
     def _fault(self, values: dict[str, Any]) -> str | None:
         if not values.get("loads"):
             return "no_loads"
         if values["restore_margin"] >= values["limit"]:
             return "margin_too_large"
-        # Two controllers on one device would take each other's commands for the owner's.
-        own = None if self.source == SOURCE_USER else self._reconfigure_subentry_id
         taken = {
             load
-            for entry in self.hass.config_entries.async_entries(DOMAIN)
-            for key, other in entry.subentries.items()
-            if key != own
-            for load in (*other.data.get("loads", ()), other.data.get("charger_switch"))
+            for other in self._others("ev_charger")
+            for load in (*other.get("loads", ()), other.get("charger_switch"))
         }
         return "already_controlled" if taken.intersection(values["loads"]) else None

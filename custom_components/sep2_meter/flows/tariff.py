@@ -11,7 +11,6 @@ from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers import selector
-from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN, LOGGER
@@ -23,6 +22,7 @@ from ..tariff.stored import read_holiday, read_tariff, read_versions, write_tari
 from ..tariff.validation import validate
 from ..tariff.versions import TariffVersions
 from ..tariff.words import TariffWords
+from ..text import async_load_texts
 from .tariff_forms import SECTIONS, flattened, tariff_schema
 
 _CUSTOM = "custom"
@@ -111,15 +111,9 @@ class TariffFlow(ConfigSubentryFlow):
         )
 
     async def _async_load(self) -> None:
-        self._presets = await self.hass.async_add_executor_job(load_presets)
-        self._words = TariffWords(await self._async_texts("common"), self.hass.config.currency)
-
-    async def _async_texts(self, category: str) -> dict[str, str]:
-        texts = await async_get_translations(
-            self.hass, self.hass.config.language, category, [DOMAIN]
-        )
-        prefix = f"component.{DOMAIN}.{category}."
-        return {key.removeprefix(prefix): text for key, text in texts.items()}
+        self._words = TariffWords(await async_load_texts(self.hass), self.hass.config.currency)
+        presets = await self.hass.async_add_executor_job(load_presets)
+        self._presets = {key: self._words.translated(each) for key, each in presets.items()}
 
     def _preset_field(self, default: str) -> dict[Any, Any]:
         titles = {key: each.title for key, each in self._presets.items()}
@@ -220,7 +214,7 @@ class TariffFlow(ConfigSubentryFlow):
         keys = ("energy_import", "energy_export", "power")
         sensors = {key: each for key in keys if (each := self._sensor(key))}
         device_id = next((each.device_id for each in sensors.values()), None)
-        names = await self._async_texts("entity")
+        names = await async_load_texts(self.hass, "entity")
         # The price sensors come only once the tariff is saved, so their ids are reserved here.
         prices = ["price_import", "price_export"] if self._tariff.pays_export else ["price_import"]
         for key in prices:

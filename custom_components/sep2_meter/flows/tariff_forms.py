@@ -11,7 +11,7 @@ from homeassistant.helpers import selector
 from ..tariff.model import DAYS, DEMAND_MINUTES, HOLIDAY, MONTHS, WEEKDAYS
 from ..tariff.presets import Preset
 from ..tariff.stored import WEEKS
-from ..tariff.words import TariffWords
+from ..tariff.words import TariffWords, capitalised
 
 SECTIONS = {
     "billing": ("billing_day", "monthly_charge", "percentage"),
@@ -26,7 +26,7 @@ class _Rows(selector.ObjectSelector):
     def __call__(self, data: Any) -> Any:
         rows = data if isinstance(data, list) else [data]
         if not all(isinstance(row, dict) for row in rows):
-            raise probatio.Invalid("Expected a list of items with fields")
+            raise probatio.Invalid("not_a_list")
         return super().__call__(
             [{k: _as_chosen(k, v) for k, v in row.items() if v not in (None, "")} for row in rows]
         )
@@ -148,7 +148,7 @@ def _choice(
     words: TariffWords, kind: str, values: Iterable[object], *, multiple: bool = False
 ) -> selector.SelectSelector:
     options = [
-        selector.SelectOptionDict(value=str(each), label=words.say(f"{kind}_{each}"))
+        selector.SelectOptionDict(value=str(each), label=capitalised(words.say(f"{kind}_{each}")))
         for each in values
     ]
     mode = selector.SelectSelectorMode.LIST if multiple else selector.SelectSelectorMode.DROPDOWN

@@ -10,7 +10,7 @@ from homeassistant.util import dt as dt_util
 from .. import sep2
 from ..connection.endpoint import DuplicateError, EntryEndpoint, NotLocatedError
 from ..connection.supervisor import Supervisor
-from ..text import plain
+from ..text import async_texts, plain, quoted
 from .monitor import ERROR, WARNING, Found, async_is_shown, async_monitor
 
 _EXPIRY_NOTICE = timedelta(days=90)
@@ -45,7 +45,7 @@ def async_monitor_connection(
         problem = connection_problem(health, enrolled=endpoint.data.enrolled, now=hass.loop.time())
         found = _certificate(endpoint, refused=problem == "refused")
         if problem and not (problem == "refused" and endpoint.next_identity):
-            found[problem] = _details(endpoint, health.cause)
+            found[problem] = _details(hass, endpoint, health.cause)
         if "refused" in found and not async_is_shown(hass, entry, "refused"):
             # Polling goes on, so that readings return by themselves if the meter relents.
             entry.async_start_reauth(hass)
@@ -83,11 +83,14 @@ def connection_problem(health: sep2.Health, *, enrolled: bool, now: float) -> st
     return "outage" if now - health.failing_since >= _OUTAGE_SECONDS else None
 
 
-def _details(endpoint: EntryEndpoint, cause: sep2.Sep2Error | None) -> dict[str, str]:
+def _details(
+    hass: HomeAssistant, endpoint: EntryEndpoint, cause: sep2.Sep2Error | None
+) -> dict[str, str]:
+    address = endpoint.data.address
     details = {
         "lfdi": endpoint.identity.lfdi,
-        "address": plain(str(endpoint.data.address or "its advertised address")),
-        "reason": plain(str(cause)),
+        "address": plain(str(address)) if address else async_texts(hass)["address_unknown"],
+        "reason": quoted(cause),
     }
     if isinstance(cause, sep2.WrongDeviceError):
         details["meter_lfdi"] = cause.lfdi

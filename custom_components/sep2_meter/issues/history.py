@@ -4,7 +4,7 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 
 from ..history.manager import KEYS, HistoryManager
-from ..text import plain
+from ..text import async_texts, quoted
 from .monitor import WARNING, Found, async_monitor
 
 _KINDS = {f"history_misfit_{key}": WARNING for key in KEYS}
@@ -17,7 +17,9 @@ def async_monitor_history(hass: HomeAssistant, entry: ConfigEntry, history: Hist
     def check() -> Found:
         found = {}
         for key, misfits in history.misfits.items():
-            lines = (f"- {plain(each.description[:64] or '(no name)')}" for each in misfits)
+            names = (each.description[:64] for each in misfits)
+            unnamed = async_texts(hass)["history_unnamed"]
+            lines = (f"- {quoted(name) if name else unnamed}" for name in names)
             found[f"history_misfit_{key}"] = {"series": "\n".join(lines)}
         return found
 

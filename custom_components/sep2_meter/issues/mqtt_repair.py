@@ -11,7 +11,7 @@ from homeassistant.helpers import entity_registry as er
 
 from .. import sep2
 from ..connection.supervisor import Supervisor
-from ..text import plain
+from ..text import async_texts, plain
 from .monitor import WARNING, Found, async_monitor
 from .mqtt_takeover import Pair, async_find_pairs, async_take_over
 
@@ -26,7 +26,7 @@ def async_monitor_bridge(hass: HomeAssistant, entry: ConfigEntry, supervisor: Su
         if supervisor.survey is None:
             return None
         pairs = async_find_pairs(hass, entry, supervisor.survey)
-        return {ISSUE: _placeholders(entry, pairs)} if pairs else {}
+        return {ISSUE: _placeholders(hass, entry, pairs)} if pairs else {}
 
     @callback
     def comes_or_goes(data: er.EventEntityRegistryUpdatedData) -> bool:
@@ -40,9 +40,12 @@ def async_monitor_bridge(hass: HomeAssistant, entry: ConfigEntry, supervisor: Su
     async_monitor(hass, entry, {ISSUE: kind}, check, supervisor.async_add_listener, on_sensors)
 
 
-def _placeholders(entry: ConfigEntry, pairs: list[Pair]) -> dict[str, str]:
+def _placeholders(hass: HomeAssistant, entry: ConfigEntry, pairs: list[Pair]) -> dict[str, str]:
+    replaces = async_texts(hass)["takeover_replaces"]
     lines = (
-        f"- `{theirs.entity_id}`" + (f" ← `{ours.entity_id}`" if ours else "")
+        "- " + replaces.format(kept=f"`{theirs.entity_id}`", removed=f"`{ours.entity_id}`")
+        if ours
+        else f"- `{theirs.entity_id}`"
         for _, theirs, ours in pairs
     )
     return {"title": entry.title, "name": plain(entry.title), "sensors": "\n".join(lines)}
@@ -61,7 +64,8 @@ class TakeOverFlow(ConfirmRepairFlow):
             return self.async_abort(reason="nothing_to_take")
         if answer is None:
             return self.async_show_form(
-                step_id="confirm", description_placeholders=_placeholders(self._entry, pairs)
+                step_id="confirm",
+                description_placeholders=_placeholders(self.hass, self._entry, pairs),
             )
         await async_take_over(self.hass, self._entry, pairs)
         return self.async_create_entry(data={})

@@ -7,7 +7,7 @@ from ..connection.supervisor import Supervisor
 from ..const import LOGGER
 from ..ids import async_sensor_id
 from ..readings import Readings
-from ..text import plain
+from ..text import async_texts, plain, quoted
 from .monitor import WARNING, Found, async_is_shown, async_monitor
 
 _MISSING_SECONDS = 30 * 60
@@ -28,7 +28,7 @@ def async_monitor_readings(
         missing_since = {key: missing_since.get(key, now) for key in reasons}
         found: Found = {f"frozen_{key}": {} for key in readings.registers.frozen}
         if lines := [
-            f"- {plain(async_sensor_id(hass, entry, key) or key)}: {plain(reasons[key])}"
+            f"- {plain(_name(hass, entry, key))}: {quoted(reasons[key])}"
             for key, since in missing_since.items()
             if now - since >= _MISSING_SECONDS
         ]:
@@ -39,6 +39,12 @@ def async_monitor_readings(
 
     sources = supervisor.async_add_listener, readings.totals.async_add_listener
     async_monitor(hass, entry, _KINDS, check, *sources)
+
+
+def _name(hass: HomeAssistant, entry: ConfigEntry, key: str) -> str:
+    """A reading's entity id, or the name that its sensor will have."""
+    entity_id = async_sensor_id(hass, entry, key)
+    return entity_id or async_texts(hass, "entity").get(f"sensor.{key}.name", key)
 
 
 def _missing(supervisor: Supervisor, readings: Readings) -> dict[str, str]:

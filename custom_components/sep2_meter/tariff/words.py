@@ -1,14 +1,17 @@
 """A tariff in words, as Markdown, for its owner to check before saving."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import groupby
+
+from homeassistant.util import slugify
 
 from ..text import plain
 from .day_plan import Rate, day_plan
 from .holidays import holiday_dates
 from .model import DAY_SECONDS, HOLIDAY, MONTHS, WEEKDAYS, EnteredTariff
+from .presets import Preset
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,12 +25,23 @@ class TariffWords:
         """One text, filled in."""
         return self.texts[f"tariff_{key}"].format(**values)
 
+    def translated(self, preset: Preset) -> Preset:
+        """A preset with its title and its periods' names in this language, where it has them."""
+
+        def named(english: str) -> str:
+            return self.texts.get(f"tariff_name_{slugify(english)}", english)
+
+        periods = [{**each, "name": named(each["name"])} for each in preset.tariff["periods"]]
+        names = {"periods": periods, "other_name": named(preset.tariff["other_name"])}
+        return replace(preset, title=named(preset.title), tariff={**preset.tariff, **names})
+
     def describe(self, tariff: EnteredTariff, today: date) -> str:
         """A week of each season, today's first, and then all else that bears on the bill."""
         seasons = _grouped(MONTHS, lambda m: tuple(day_plan(tariff, m, d) for d in tariff.days))
         seasons.sort(key=lambda months: today.month not in months)
         weeks = [self._week(tariff, months) for months in seasons]
-        return "\n\n".join([*weeks, *self._holidays(tariff, today), *self._charges(tariff)])
+        rest = map(capitalised, (*self._holidays(tariff, today), *self._charges(tariff)))
+        return "\n\n".join([*weeks, *rest])
 
     def dates(self, days: Iterable[date]) -> str:
         """A list of dates."""
@@ -37,11 +51,11 @@ class TariffWords:
         )
 
     def _week(self, tariff: EnteredTariff, months: Sequence[int]) -> str:
-        lines = [f"**{self._months(months)}**\n"]
+        lines = [f"**{capitalised(self._months(months))}**\n"]
         for days in _grouped(tariff.days, lambda day: day_plan(tariff, months[0], day)):
-            lines.append(f"- {self._days(days)}")
+            lines.append(f"- {capitalised(self._days(days))}")
             plan = day_plan(tariff, months[0], days[0])
-            lines += (f"  - {self._rate(tariff, *part)}" for part in plan)
+            lines += (f"  - {capitalised(self._rate(tariff, *part))}" for part in plan)
         return "\n".join(lines)
 
     def _rate(self, tariff: EnteredTariff, start: int, end: int, rate: Rate) -> str:
@@ -116,6 +130,11 @@ class TariffWords:
 
     def _money(self, amount: float) -> str:
         return f"{_number(amount)} {self.currency}"
+
+
+def capitalised(text: str) -> str:
+    """For the start of a line. Many languages write months and days in lower case elsewhere."""
+    return text[:1].upper() + text[1:]
 
 
 def _grouped[T](items: Iterable[T], key: Callable[[T], object]) -> list[list[T]]:

@@ -1,8 +1,9 @@
 blueprint:
   name: Home battery from the smart meter
   description: >-
-    Charges and discharges a battery to hold grid power at a target, or to shave peaks. Pick the
-    meter and the battery, and save. The battery must be in the mode in which it follows a power
+    Charges and discharges a battery to hold grid power at a target, or to shave peaks by
+    supplying whatever the home draws above a limit. Pick the meter's Power sensor and the
+    battery's entities, and save. The battery must be in the mode in which it follows a power
     setting, and nothing else may control it. **This does not replace the battery's own
     protection, or an export limiter that your utility requires.**
   domain: automation
@@ -17,7 +18,7 @@ blueprint:
           filter: { domain: sensor, device_class: power }
     state_of_charge:
       name: Battery's state of charge
-      description: How full it is, in %.
+      description: A sensor for how full the battery is, in %.
       selector:
         entity:
           filter: { domain: [sensor, input_number] }
@@ -31,13 +32,16 @@ blueprint:
             - { value: shave, label: Shave peaks above the peak limit }
     target:
       name: Target
-      description: For holding. 0 stores all surplus solar power and covers the home with it.
+      description: >-
+        The grid power that the battery aims for when it holds a target. At 0, it stores all
+        surplus solar power and uses it to power the home.
       default: 0
       selector: &signed_watts
         number: { min: -100000, max: 100000, step: 10, unit_of_measurement: W, mode: box }
     peak_limit:
       name: Peak limit
-      description: For shaving. The battery covers whatever the home draws above this.
+      description: >-
+        When it shaves peaks, the battery supplies whatever the home draws above this power.
       default: 5000
       selector: &watts
         number: { min: 0, max: 200000, step: 10, unit_of_measurement: W, mode: box }
@@ -56,7 +60,9 @@ blueprint:
               filter: { domain: [number, input_number] }
         setpoint_positive:
           name: A positive value of that setting means
-          description: Check this in the battery's manual. The wrong choice drives it the wrong way.
+          description: >-
+            Check this in the battery's manual. With the wrong choice, the battery charges when it
+            should discharge.
           default: charging
           selector:
             select:
@@ -94,7 +100,7 @@ blueprint:
     limits:
       name: Limits
       icon: mdi:battery-lock
-      description: The range of the battery's own setting always applies too.
+      description: The battery also stays within the range that its own power setting allows.
       collapsed: true
       input:
         max_charge_power:
@@ -116,7 +122,9 @@ blueprint:
           selector: *percent
         recharge_from_grid:
           name: Recharge from the grid between peaks
-          description: For shaving. Switch this off to recharge from surplus solar power only.
+          description: >-
+            Applies when the battery shaves peaks. Switch this off to recharge from surplus solar
+            power only.
           default: true
           selector:
             boolean:
@@ -151,24 +159,32 @@ blueprint:
     utility:
       name: Utility signals
       icon: mdi:transmission-tower
-      description: Only some utilities send these. Leave empty any that you don't have.
+      description: >-
+        Some utilities send limits, or ask you to use less power. Leave empty any signal that you
+        don't have.
       collapsed: true
       input:
         demand_response:
           name: Demand response
-          description: While this is on, the battery covers the whole home.
+          description: >-
+            An entity that is on while your utility asks you to use less power. The battery powers
+            the whole home during that time.
           default: ""
           selector:
             entity:
               filter: { domain: [binary_sensor, input_boolean] }
         utility_import_limit:
           name: Utility's import limit
-          description: The battery keeps import below this.
+          description: >-
+            A sensor with the most that your utility lets the home draw. The battery keeps the
+            home below it.
           default: ""
           selector: *power_sensor
         utility_export_limit:
           name: Utility's export limit
-          description: The battery keeps export below this.
+          description: >-
+            A sensor with the most that your utility lets the home export. The battery keeps the
+            home below it.
           default: ""
           selector: *power_sensor
         utility_generation_limit:
@@ -182,12 +198,16 @@ blueprint:
                 - { domain: sensor, integration: sep2_meter, unit_of_measurement: "%" }
         utility_load_limit:
           name: Utility's load or absorption limit
-          description: The battery charges no faster than this. In W or kW, the car's draw counts too.
+          description: >-
+            The battery charges no faster than this. If the limit is in W or kW, the car's
+            charging power counts towards it too.
           default: ""
           selector: *device_limit
         utility_permits:
-          name: Connect and energise
-          description: The battery rests while any of these is off.
+          name: Utility's permission to run
+          description: >-
+            Entities that show whether your utility allows the battery to connect and run. The
+            battery stays idle while any of them is off.
           default: []
           selector:
             entity:
@@ -202,7 +222,8 @@ blueprint:
           name: Safe state
           description: >-
             The battery's power while there is no grid power reading, and when Home Assistant
-            restarts. 0 rests it; a positive value charges, and a negative one discharges.
+            restarts. 0 keeps it idle, a positive value charges it, and a negative value
+            discharges it.
           default: 0
           selector: *signed_watts
         signal_lost:
@@ -215,7 +236,9 @@ blueprint:
                 - { value: ignore, label: Carry on without it }
         max_age:
           name: Oldest usable reading
-          description: Grid power counts as missing once its sensor has been silent for longer.
+          description: >-
+            If the grid power sensor has not reported for this long, its reading counts as
+            missing.
           default: 90
           selector:
             number: { min: 10, max: 600, unit_of_measurement: s, mode: box }
@@ -234,13 +257,17 @@ blueprint:
             number: { min: 1, max: 300, unit_of_measurement: s, mode: box }
         deadband:
           name: Tolerance
-          description: Smaller errors are left alone, which saves commands.
+          description: >-
+            The battery is not adjusted while grid power is within this much of its target. A
+            higher value sends fewer commands.
           default: 60
           selector:
             number: { min: 10, max: 2000, step: 10, unit_of_measurement: W, mode: box }
         keep_alive:
           name: Repeat the setting every
-          description: For a battery that falls back to its own mode otherwise. 0 sends only changes.
+          description: >-
+            Some batteries return to their own mode unless the setting is sent again regularly.
+            Enter 0 to send it only when it changes.
           default: 0
           selector:
             number: { min: 0, max: 3600, unit_of_measurement: s, mode: box }

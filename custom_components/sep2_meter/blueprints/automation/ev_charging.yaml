@@ -2,9 +2,9 @@ blueprint:
   name: EV charging from the smart meter
   description: >-
     Charges your car from surplus solar power, or as fast as your grid limit allows. Pick the
-    meter and the charger, check the voltage, and save. Use one automation for each charger, and
-    let nothing else control it. **This does not replace fuses, breakers or the charger's own
-    load management.**
+    meter's Power sensor and the charger's entities, check the voltage, and save. Use one
+    automation for each charger, and let nothing else control it. **This does not replace fuses,
+    breakers or the charger's own load management.**
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -40,8 +40,8 @@ blueprint:
     import_limit:
       name: Import limit
       description: >-
-        Charging slows or stops to keep the whole home below this, however you charge.
-        0 means no limit.
+        The most power that the whole home should draw from the grid. In every mode, charging
+        slows or stops to stay below it. Enter 0 for no limit.
       default: 0
       selector:
         number: { min: 0, max: 200000, step: 100, unit_of_measurement: W, mode: box }
@@ -51,13 +51,14 @@ blueprint:
       input:
         voltage:
           name: Voltage
-          description: 240 in North America. In most other places 230, for three phases too.
+          description: >-
+            Enter 240 in North America. In most other places enter 230, even with three phases.
           default: 240
           selector:
             number: { min: 100, max: 280, unit_of_measurement: V, mode: box }
         phases:
           name: Phases
-          description: How many the car charges on. In North America, 1.
+          description: The number of phases that the car charges on. In North America, enter 1.
           default: 1
           selector:
             number: { min: 1, max: 3, mode: box }
@@ -69,7 +70,7 @@ blueprint:
             number: { min: 1, max: 80, unit_of_measurement: A, mode: box }
         max_current:
           name: Maximum current
-          description: The most that the circuit allows and the car takes.
+          description: The highest current that both your circuit and your car allow.
           default: 16
           selector: *amps
         charger_power:
@@ -105,7 +106,7 @@ blueprint:
               filter: { domain: [sensor, input_number] }
         price_limit:
           name: Pause above this price
-          description: In the unit of the price sensor.
+          description: Use the same unit as the price sensor.
           default: 0.2
           selector:
             number: { step: any, mode: box }
@@ -113,8 +114,8 @@ blueprint:
       name: Home battery
       icon: mdi:home-battery-outline
       description: >-
-        Fill this in if your battery runs itself, so that its discharge isn't taken for sunshine,
-        or if the car should get the surplus first.
+        Fill this in if you have a home battery that controls itself. Otherwise, power from the
+        battery is mistaken for surplus solar power, and ends up in the car.
       collapsed: true
       input:
         battery_power:
@@ -137,17 +138,23 @@ blueprint:
     utility:
       name: Utility signals
       icon: mdi:transmission-tower
-      description: Only some utilities send these. Leave empty any that you don't have.
+      description: >-
+        Some utilities send limits, or ask you to use less power. Leave empty any signal that you
+        don't have.
       collapsed: true
       input:
         demand_response:
           name: Demand response
-          description: Charging pauses while this is on.
+          description: >-
+            An entity that is on while your utility asks you to use less power. Charging pauses
+            during that time.
           default: ""
           selector: *on_off
         utility_import_limit:
           name: Utility's import limit
-          description: Applies when it is lower than your own.
+          description: >-
+            A sensor with the most that your utility lets the home draw. It applies when it is
+            lower than your own limit.
           default: ""
           selector: *power_sensor
         utility_load_limit:
@@ -160,8 +167,10 @@ blueprint:
                 - { domain: sensor, device_class: power }
                 - { domain: sensor, integration: sep2_meter, unit_of_measurement: "%" }
         utility_permits:
-          name: Connect and energise
-          description: Charging pauses while any of these is off.
+          name: Utility's permission to run
+          description: >-
+            Entities that show whether your utility allows devices to connect and run. Charging
+            pauses while any of them is off.
           default: []
           selector:
             entity:
@@ -174,7 +183,9 @@ blueprint:
       input:
         safe_state:
           name: Safe state
-          description: Used while there is no grid power reading, and when Home Assistant restarts.
+          description: >-
+            What the charger does while there is no grid power reading, and when Home Assistant
+            restarts.
           default: stop
           selector:
             select:
@@ -192,7 +203,9 @@ blueprint:
                 - { value: ignore, label: Carry on without it }
         max_age:
           name: Oldest usable reading
-          description: Grid power counts as missing once its sensor has been silent for longer.
+          description: >-
+            If the grid power sensor has not reported for this long, its reading counts as
+            missing.
           default: 90
           selector:
             number: { min: 10, max: 600, unit_of_measurement: s, mode: box }
@@ -210,13 +223,14 @@ blueprint:
         stop_delay:
           name: Stop delay
           description: >-
-            How long the car keeps charging at the minimum under a cloud. The import limit
-            never waits.
+            How long the car keeps charging at the minimum current when there is too little solar
+            power, such as under a cloud. There is no delay when the home is over its import
+            limit.
           default: 300
           selector: *delay
         max_starts:
           name: Maximum starts in an hour
-          description: Spares the relays in the car and the charger.
+          description: Limits how often charging starts, to reduce wear on the car and the charger.
           default: 4
           selector:
             number: { min: 1, max: 60, mode: box }

@@ -1,9 +1,10 @@
 blueprint:
   name: Peak guard from the smart meter
   description: >-
-    Switches loads off, one at a time, when this quarter-hour is heading above your demand limit,
-    and switches the same loads back on afterwards. A load that was already off stays off.
-    **This does not replace fuses or breakers.**
+    Keeps your demand, which is the average power that you draw over a quarter-hour, below a
+    limit. When demand is heading above it, this switches devices (loads) off one at a time, and
+    switches them back on afterwards. A load that was already off stays off. **This does not
+    replace fuses or breakers.**
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -16,13 +17,15 @@ blueprint:
           filter: { domain: sensor, device_class: power }
     limit:
       name: Demand limit
-      description: The quarter-hour average that you want to stay below.
+      description: The average power over a quarter-hour that you want to stay below.
       default: 5000
       selector: &watts
         number: { min: 0, max: 200000, step: 100, unit_of_measurement: W, mode: box }
     loads:
       name: Loads
-      description: The first in the list goes off first, and comes back last.
+      description: >-
+        The devices that may be switched off. The first in the list is switched off first, and
+        back on last.
       selector:
         entity:
           multiple: true
@@ -35,17 +38,21 @@ blueprint:
       input:
         safe_state:
           name: Safe state
-          description: Used while there is no projected demand, and when Home Assistant restarts.
+          description: >-
+            What the guard does while the projected demand is missing, and when Home Assistant
+            restarts.
           default: restore
           selector:
             select:
               options:
-                - { value: restore, label: Switch back on what was shed }
+                - { value: restore, label: Switch the loads back on }
                 - { value: hold, label: Leave the loads as they are }
-                - { value: shed, label: Shed every load }
+                - { value: shed, label: Switch every load off }
         max_age:
           name: Oldest usable reading
-          description: A sensor that has been silent for longer counts as missing.
+          description: >-
+            If the projected demand sensor has not reported for this long, its reading counts as
+            missing.
           default: 150
           selector:
             number: { min: 10, max: 900, unit_of_measurement: s, mode: box }
@@ -56,18 +63,23 @@ blueprint:
       input:
         step_delay:
           name: Time between loads
-          description: Lets the projection show the effect of one load before the next is switched.
+          description: >-
+            How long the guard waits to see the effect of switching one load before it switches
+            the next.
           default: 40
           selector: &delay
             number: { min: 0, max: 3600, unit_of_measurement: s, mode: box }
         restore_margin:
           name: Margin for switching back on
-          description: Loads come back only while the projection is this far below the limit.
+          description: >-
+            Loads are switched back on only when demand is heading at least this far below the
+            limit.
           default: 500
           selector: *watts
         restore_delay:
           name: Delay before switching back on
-          description: How long the projection must stay that low.
+          description: >-
+            How long demand must stay that far below the limit before loads are switched back on.
           default: 300
           selector: *delay
 

@@ -9,7 +9,7 @@ blueprint:
   input:
     unit:
       name: Unit
-      description: Your currency per kWh.
+      description: Your currency per kWh, such as USD/kWh.
       default: USD/kWh
       selector:
         text:
@@ -22,7 +22,8 @@ blueprint:
       selector: *price
     peak_hours:
       name: Peak hours
-      description: One or more spans, such as 17:00-21:00. A span may pass midnight.
+      description: >-
+        Enter one or more time ranges, such as 17:00-21:00. A range may end after midnight.
       selector: &texts
         text: { multiple: true }
     mid_peak_price:
@@ -42,11 +43,14 @@ blueprint:
           options: [mon, tue, wed, thu, fri, sat, sun]
     summer:
       name: Summer
-      description: What is left out here stays as in the rest of the year.
+      description: >-
+        Fill in only what is different in summer. Anything left empty is the same all year.
       input:
         summer_start:
           name: First day of summer
-          description: Month and day. Summer may pass New Year.
+          description: >-
+            Enter the month and day, such as 06-01. Summer may start in one year and end in the
+            next.
           default: 06-01
           selector:
             text:
@@ -77,11 +81,13 @@ blueprint:
           selector: *texts
     days_off:
       name: Holidays
-      description: These are off-peak all day.
+      description: The off-peak price applies all day on these days.
       input:
         holidays:
           name: Holidays
-          description: Such as 12-25, 2027-07-05, last mon of may or 4th thu of nov.
+          description: >-
+            Enter each as a yearly date (12-25), a single date (2027-07-05) or a rule (last mon of
+            may, 4th thu of nov).
           default: []
           selector: *texts
         holiday_calendar:
