@@ -46,24 +46,17 @@ class EvChargerFlow(ControllerFlow):
             self._values |= self._from_device(device)
         return self._show("settings", FORM)
 
-    async def async_step_settings(self, answer: dict[str, Any]) -> SubentryFlowResult:
-        """Take the form."""
-        return await self._async_take("settings", answer)
-
-    async def async_step_reconfigure(
-        self, answer: dict[str, Any] | None = None
-    ) -> SubentryFlowResult:
-        """Show the form as it was saved, and take it."""
-        if answer is not None:
-            return await self._async_take("reconfigure", answer)
+    async def async_step_reconfigure(self, answer: None = None) -> SubentryFlowResult:
+        """Show the form as it was saved."""
         self._start_from_saved()
         self._known = True
-        return self._show("reconfigure", FORM)
+        return self._show("settings", FORM)
 
-    async def _async_take(self, step: str, answer: dict[str, Any]) -> SubentryFlowResult:
+    async def async_step_settings(self, answer: dict[str, Any]) -> SubentryFlowResult:
+        """Take the form."""
         self._take(FORM, answer)
         if fault := await async_fault(self.hass, self._values) or self._shared_control():
-            return self._show(step, FORM, fault)
+            return self._show("settings", FORM, fault)
         if not self._known:
             await self._async_pace()
             self._locate_car()

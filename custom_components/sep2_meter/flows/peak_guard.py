@@ -51,26 +51,21 @@ _FORM = ControllerForm(
 class PeakGuardFlow(ControllerFlow):
     """One form."""
 
-    async def async_step_user(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
-        """Add a guard."""
-        if answer is None:
-            await self._async_start_new()
-        return self._step("user", answer)
+    async def async_step_user(self, answer: None = None) -> SubentryFlowResult:
+        """Show the form for a new guard."""
+        await self._async_start_new()
+        return self._show("settings", _FORM)
 
-    async def async_step_reconfigure(
-        self, answer: dict[str, Any] | None = None
-    ) -> SubentryFlowResult:
-        """Edit one."""
-        if answer is None:
-            self._start_from_saved()
-        return self._step("reconfigure", answer)
+    async def async_step_reconfigure(self, answer: None = None) -> SubentryFlowResult:
+        """Show the form as it was saved."""
+        self._start_from_saved()
+        return self._show("settings", _FORM)
 
-    def _step(self, step: str, answer: dict[str, Any] | None) -> SubentryFlowResult:
-        if answer is None:
-            return self._show(step, _FORM)
+    async def async_step_settings(self, answer: dict[str, Any]) -> SubentryFlowResult:
+        """Take the form."""
         self._take(_FORM, answer)
         fault = self._fault(self._values)
-        return self._show(step, _FORM, fault) if fault else self._save()
+        return self._show("settings", _FORM, fault) if fault else self._save()
 
     def _fault(self, values: dict[str, Any]) -> str | None:
         if not values.get("loads"):
