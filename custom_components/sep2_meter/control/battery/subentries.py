@@ -18,8 +18,7 @@ from homeassistant.helpers.entity import Entity
 from ...const import DOMAIN
 from ...ids import async_sensor_id
 from ..commands import TIMEOUT
-from ..memory import ControlMemory
-from ..sources import Sources
+from ..subentries import SubentryControllers
 from .by_mode import ModeBattery
 from .by_watts import WattsBattery
 from .controller import SHUTDOWN_PATIENCE, BatteryController
@@ -33,40 +32,34 @@ from .recorded import async_read_home
 _HANDOVER = 300
 
 
-class Batteries:
+class Batteries(SubentryControllers[BatteryController]):
     """All batteries of one meter, as a `ControllerKind`."""
 
     platforms: Sequence[Platform] = PLATFORMS
-
-    def __init__(
-        self,
-        hass: HomeAssistant,
-        subentries: Sequence[ConfigSubentry],
-        sources: Sources,
-        memory: ControlMemory,
-    ) -> None:
-        self._subentries = subentries
-        self.batteries = {
-            each.subentry_id: _make_battery(hass, each, sources, memory) for each in subentries
-        }
-        for key, battery in self.batteries.items():
-            _remember(battery, key, memory)
 
     def entities(
         self, subentry_id: str, platform: Platform, texts: Mapping[str, str]
     ) -> Iterator[Entity]:
         """One battery's entities of one platform."""
-        return make_entities(self.batteries[subentry_id], subentry_id, platform)
+        return make_entities(self._controllers[subentry_id], subentry_id, platform)
 
     @callback
     def async_start(self) -> None:
         """Take the batteries over."""
-        for each in self.batteries.values():
+        for each in self._controllers.values():
             each.async_start()
 
-    async def async_stop(self) -> None:
+    async def async_release(self, subentry_id: str) -> None:
+        """Hand one back."""
+        await self._controllers[subentry_id].async_stop(TIMEOUT)
+
+    async def async_shut_down(self) -> None:
+        """Hand them back."""
+        await asyncio.gather(*(b.async_stop(SHUTDOWN_PATIENCE) for b in self._controllers.values()))
+
+    async def _async_stop_controllers(self) -> None:
         """Leave them as they are, but for one whose edited form can no longer hand it back."""
-        pairs = ((self.batteries[each.subentry_id], each.data) for each in self._subentries)
+        pairs = ((self._controllers[each.subentry_id], each.data) for each in self._subentries)
         await asyncio.gather(
             *(
                 one.async_stop(TIMEOUT, hand_back=not one.drives_the_same(form))
@@ -74,25 +67,22 @@ class Batteries:
             )
         )
 
-    async def async_release(self, subentry_id: str) -> None:
-        """Hand one back."""
-        await self.batteries[subentry_id].async_stop(TIMEOUT)
+    def _make(self, subentry: ConfigSubentry) -> BatteryController:
+        battery = self._of_its_kind(subentry)
+        _restore(battery, self._memory.claim(subentry.subentry_id, partial(_dump, battery)))
+        return battery
 
-    async def async_shut_down(self) -> None:
-        """Hand them back."""
-        await asyncio.gather(*(b.async_stop(SHUTDOWN_PATIENCE) for b in self.batteries.values()))
+    def _of_its_kind(self, subentry: ConfigSubentry) -> BatteryController:
+        hass, sources, config = self._hass, self._sources, subentry.data
+        if not config.get("normal_action"):
+            return WattsBattery(hass, subentry.title, config, sources)
+        settings, can_charge = BatterySettings.of(config), bool(config.get("charge_action"))
+        read = partial(_async_read_home, hass, subentry, settings.capacity)
+        planner = BatteryPlanner(hass, sources, settings, read, can_charge=can_charge)
+        return ModeBattery(hass, subentry.title, config, sources, planner, self._memory.async_save)
 
-
-def _make_battery(
-    hass: HomeAssistant, subentry: ConfigSubentry, sources: Sources, memory: ControlMemory
-) -> BatteryController:
-    config = subentry.data
-    if not config.get("normal_action"):
-        return WattsBattery(hass, subentry.title, config, sources)
-    settings, can_charge = BatterySettings.of(config), bool(config.get("charge_action"))
-    read = partial(_async_read_home, hass, subentry, settings.capacity)
-    planner = BatteryPlanner(hass, sources, settings, read, can_charge=can_charge)
-    return ModeBattery(hass, subentry.title, config, sources, planner, memory.async_save)
+    def _essentials(self, controller: BatteryController) -> object:
+        return _dump(controller)
 
 
 async def _async_read_home(
@@ -107,17 +97,17 @@ async def _async_read_home(
     return await async_read_home(hass, meter, subentry.data["state_of_charge"], capacity)
 
 
-def _remember(battery: BatteryController, key: str, memory: ControlMemory) -> None:
-    def dump() -> dict[str, Any]:
-        return {
-            "mode": battery.mode.value,
-            "manual_since": battery.manual_since,
-            "handed_back": battery.handed_back,
-            "left_at": battery.left_at,
-            "in_force": battery.in_force,
-        }
+def _dump(battery: BatteryController) -> dict[str, Any]:
+    return {
+        "mode": battery.mode.value,
+        "manual_since": battery.manual_since,
+        "handed_back": battery.handed_back,
+        "left_at": battery.left_at,
+        "in_force": battery.in_force,
+    }
 
-    record = memory.claim(key, dump)
+
+def _restore(battery: BatteryController, record: Mapping[str, Any]) -> None:
     if record.get("mode") in battery.modes:
         battery.mode = BatteryMode(record["mode"])
     battery.manual_since = record.get("manual_since")
@@ -125,13 +115,3 @@ def _remember(battery: BatteryController, key: str, memory: ControlMemory) -> No
         battery.doubt()
     if 0 <= time.time() - (record.get("left_at") or 0) < _HANDOVER:
         battery.resume(record.get("in_force"))
-    saved = dump()
-
-    @callback
-    def decided() -> None:
-        nonlocal saved
-        if saved != (now := dump()):
-            saved = now
-            memory.async_changed(important=True)
-
-    battery.async_listen(decided)
