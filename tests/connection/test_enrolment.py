@@ -150,7 +150,7 @@ async def test_a_key_outlives_its_entry_until_it_is_deleted(
     entry, lfdi = await add_meter(hass, sim, identity=identity), identity.lfdi
     (listed,) = (await call(hass, hass_admin_user, "list_certificates"))["certificates"]
     assert (listed["lfdi"], listed["used_by"]) == (lfdi, ["Electricity meter"])
-    with pytest.raises(ServiceValidationError, match="uses this certificate"):
+    with pytest.raises(ServiceValidationError, match="Electricity meter uses it"):
         await call(hass, hass_admin_user, "delete_certificate", lfdi=lfdi)
 
     await hass.config_entries.async_remove(entry.entry_id)

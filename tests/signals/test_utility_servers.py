@@ -40,7 +40,7 @@ async def test_the_coming_limits(hass, clock, sim, utility):
     }
     sim.faults.status(500, path="*/events")
     await clock.run(1300)
-    with pytest.raises(HomeAssistantError, match="could not be checked lately"):
+    with pytest.raises(HomeAssistantError, match="could not be updated recently"):
         await act(hass, "get_limits")
 
 
