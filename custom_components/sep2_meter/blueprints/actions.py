@@ -12,6 +12,7 @@ from homeassistant.helpers.storage import Store
 from ..const import DOMAIN
 from ..storage import SHED_LOADS
 from ..subentry_kinds import async_load
+from ..text import async_load_texts
 
 _SHED_LOADS = probatio.Schema(
     {probatio.Required("guard"): cv.string, probatio.Optional("add", default=list): cv.entity_ids}
@@ -92,6 +93,8 @@ async def _async_run(call: ServiceCall) -> None:
         if user is None or not user.is_admin:
             raise Unauthorized(context=call.context)
     run = await async_load(call.hass, _RUNS[call.service][1])
+    # An automation may call while the integration is still being set up.
+    await async_load_texts(call.hass)
     await run(call.hass, call.data["automation"], call.data["inputs"])
 
 

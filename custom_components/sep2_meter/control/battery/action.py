@@ -12,28 +12,6 @@ from ..entity_grid import EntityGrid
 from ..sources import Sources
 from .by_watts import WattsBattery
 from .controller import SHUTDOWN_PATIENCE
-from .model import BatteryStatus
-
-_ACTIVITY = {
-    BatteryStatus.FOLLOWING: "follows the meter",
-    BatteryStatus.FULL: "does not charge: the battery is full",
-    BatteryStatus.AT_RESERVE: "does not discharge: the battery is at its reserve",
-    BatteryStatus.HOLDING_FOR_CAR: "does not discharge: the car may be charging",
-    BatteryStatus.PAUSED: "rests: a pause entity is on",
-    BatteryStatus.PAUSED_BY_UTILITY: "rests: the utility forbids it to run",
-    BatteryStatus.NO_STATE_OF_CHARGE: "rests: no state of charge",
-    BatteryStatus.NO_READING: "is in its safe state: no grid power reading",
-    BatteryStatus.NO_PRICE: "is in its safe state: no price",
-    BatteryStatus.SIGNAL_LOST: "is in its safe state: a utility signal is lost",
-    BatteryStatus.UNREACHABLE: (
-        "cannot control the battery: its setting is missing, or not in W or kW"
-    ),
-    BatteryStatus.NOT_RESPONDING: "cannot control the battery: it does not follow commands",
-}
-_INCOMPLETE = (
-    'Edit `{}`. Under "Battery\'s power setting", pick either the one setting for both directions,'
-    " or one for charging and another for discharging."
-)
 
 
 async def async_run_battery(hass: HomeAssistant, automation: str, inputs: dict[str, Any]) -> None:
@@ -43,11 +21,10 @@ async def async_run_battery(hass: HomeAssistant, automation: str, inputs: dict[s
     grid = EntityGrid(hass, inputs["grid_power"], since=time.time() if booting else 0)
     battery = WattsBattery(hass, run.name, inputs, Sources(grid))
     if not battery.controls:
-        title = "The battery automation is incomplete"
-        persistent_notification.async_create(
-            hass, _INCOMPLETE.format(automation), title, automation
-        )
-    battery.async_listen(lambda: run.async_say(_ACTIVITY[battery.status]))
+        message = run.texts["battery_incomplete"].format(automation=f"`{automation}`")
+        title = run.texts["battery_incomplete_title"]
+        persistent_notification.async_create(hass, message, title, automation)
+    battery.async_listen(lambda: run.async_say(f"battery_{battery.status}"))
     try:
         # An automation has no mode to choose, which is what ends a setting made by hand.
         await run.async_run(

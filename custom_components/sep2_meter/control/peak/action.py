@@ -30,7 +30,8 @@ async def async_run_guard(hass: HomeAssistant, automation: str, inputs: dict[str
         for each in guard.commands:
             load = hass.states.get(each.load)
             name = load.attributes.get("friendly_name", each.load) if load else each.load
-            run.async_say(f"switches {name} {'on' if each.on else 'off'}: {each.reason}")
+            watts = f"{latest[0]:.0f}" if (latest := demand.latest) else ""
+            run.async_say(f"guard_{each.reason}", load=name, watts=watts)
 
     stop_reporting = guard.async_listen(report)
     try:
