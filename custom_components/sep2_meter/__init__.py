@@ -14,6 +14,7 @@ from . import history
 from .blueprints import async_install_blueprints
 from .blueprints.actions import async_setup_blueprint_actions
 from .connection.actions import async_setup_services
+from .connection.device_info import async_show_lfdi
 from .connection.keystore import async_get_keystore
 from .connection.supervisor import Supervisor
 from .const import CONF_IDENTITY, CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL, DOMAIN
@@ -93,6 +94,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
 
     await past.async_start()
     history.async_keep_costs(hass, entry)
+    async_show_lfdi(hass, entry, supervisor)
     async_monitor_connection(hass, entry, supervisor)
     async_monitor_readings(hass, entry, supervisor, readings)
     async_monitor_history(hass, entry, past)

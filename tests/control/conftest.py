@@ -8,6 +8,7 @@ import pytest
 from homeassistant.const import EVENT_LOGBOOK_ENTRY
 from homeassistant.core import CoreState, callback
 from homeassistant.helpers.event import async_track_time_interval
+from homeassistant.loader import async_get_integration
 from homeassistant.setup import async_setup_component
 from homeassistant.util.yaml import save_yaml
 
@@ -84,7 +85,8 @@ def expected_errors():
 
 
 @pytest.fixture
-async def rig(clock, hass, lag, caplog, expected_errors):
+async def rig(clock, hass, lag, caplog, expected_errors, enable_custom_integrations):
+    await async_get_integration(hass, "sep2_meter")  # for its texts
     home = Home(500, step=1)
     rig = Rig(hass, home, await add_devices(hass, home, lag))
     await async_setup_blueprint_actions(hass)

@@ -14,6 +14,8 @@ from homeassistant.const import (
 from homeassistant.core import HassJob, HomeAssistant, callback
 from homeassistant.helpers.event import async_track_state_change_event
 
+from ..text import async_texts
+
 
 class BlueprintRun:
     """One run of an automation."""
@@ -22,11 +24,13 @@ class BlueprintRun:
         self._hass, self._automation = hass, automation
         state = hass.states.get(automation)
         self.name = state.name if state else automation
+        self.texts = async_texts(hass)
         self._said = ""
 
     @callback
-    def async_say(self, message: str) -> None:
-        """Put a message in the automation's Activity, unless it was the last one."""
+    def async_say(self, key: str, **values: str) -> None:
+        """Put the text `activity_<key>` in the automation's Activity, unless it was the last."""
+        message = self.texts[f"activity_{key}"].format(**values)
         if message != self._said:
             self._said = message
             entry = {ATTR_NAME: self.name, ATTR_ENTITY_ID: self._automation, "message": message}

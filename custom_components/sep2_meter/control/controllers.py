@@ -11,13 +11,12 @@ from homeassistant.core import Event, HassJob, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
-from homeassistant.helpers.translation import async_get_translations
 
-from ..const import DOMAIN
 from ..signals.coordinator import SignalCoordinator
 from ..storage import EntryStore
 from ..subentry_kinds import CONTROLLER_KINDS, async_load
 from ..tariff.coordinator import PriceCoordinator
+from ..text import async_load_texts
 from .entity import async_register_device
 from .memory import ControlMemory
 from .server_signals import utility_signals
@@ -86,8 +85,7 @@ class Controllers:
         """Read what was stored."""
         hass, entry = self._hass, self._entry
         await self._memory.async_load()
-        texts = await async_get_translations(hass, hass.config.language, "common", [DOMAIN])
-        self._texts = {key.rpartition(".")[2]: text for key, text in texts.items()}
+        self._texts = await async_load_texts(hass)
         entry.async_on_unload(hass.async_add_shutdown_job(HassJob(self._async_shut_down)))
         entry.async_on_unload(
             hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, self._follow_rename)

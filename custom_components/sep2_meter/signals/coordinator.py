@@ -18,15 +18,15 @@ from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.event import async_track_point_in_utc_time
 from homeassistant.helpers.importlib import async_import_module
-from homeassistant.helpers.translation import async_get_translations
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from homeassistant.util import dt as dt_util
 
 from ..connection.supervisor import Supervisor
-from ..const import DOMAIN, LOGGER
+from ..const import LOGGER
 from ..entry_changes import async_on_entry_change
 from ..sep2.function_sets import may_have_signals
 from ..storage import EntryStore
+from ..text import async_load_texts
 from .notifications import Notifications
 
 if TYPE_CHECKING:
@@ -90,8 +90,7 @@ class SignalCoordinator(DataUpdateCoordinator["State"]):
     async def _async_begin(self, stored: dict[str, Any] | None) -> None:
         hass, entry = self.hass, self.config_entry
         protocol = await async_import_module(hass, _PROTOCOL)
-        texts = await async_get_translations(hass, hass.config.language, "common", [DOMAIN])
-        self.texts.update({key.rpartition(".")[2]: text for key, text in texts.items()})
+        self.texts.update(await async_load_texts(hass))
         self.tracker = protocol.Tracker(entry.entry_id, stored, **self._options)
         self._client = protocol.Client(self._supervisor.meter, self.tracker)
         self.offered, self.currencies = self.tracker.offered, self.tracker.currencies

@@ -60,6 +60,7 @@ class Switching(NamedTuple):
     on: bool
     at: float
     reason: str = ""
+    """Its text is `activity_guard_<reason>` in the translations."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -157,25 +158,25 @@ def _choose(
     ]
     restorable = [each for each in settings.loads if free(each, on=False) and each in facts.held]
     unlisted = [each for each in facts.held if free(each, on=False) and each not in settings.loads]
-    released = switch(unlisted, "it is no longer guarded", on=True)
+    released = switch(unlisted, "unlisted", on=True)
     rested = (facts.now if released else state.switched_at) + settings.step_delay
 
     if facts.idle is GuardStatus.OFF:
-        return facts.idle, released + switch(restorable, "the guard is off", on=True)
+        return facts.idle, released + switch(restorable, "off", on=True)
     if facts.idle:
         loads = restorable[-1:] if facts.now > rested else []
-        return facts.idle, released + switch(loads, "demand is not charged now", on=True)
+        return facts.idle, released + switch(loads, "outside_hours", on=True)
     if facts.demand is None and facts.may_wait:
         return GuardStatus.WAITING_FOR_METER, released
     if facts.demand is None:
         loads = {"restore": restorable, "shed": sheddable}.get(settings.safe_state, [])
-        safe = switch(loads, "that is the safe state", on=settings.safe_state == "restore")
+        safe = switch(loads, f"safe_{settings.safe_state}", on=settings.safe_state == "restore")
         return GuardStatus.NO_READING, released + safe
 
     watts, read_at = facts.demand
     if watts > settings.limit:
         loads = sheddable[:1] if read_at > rested else []
-        shed = switch(loads, f"demand is heading for {watts:.0f} W", on=False)
+        shed = switch(loads, "over_limit", on=False)
         if sheddable or (facts.held and read_at <= rested):
             return GuardStatus.SHEDDING, released + shed
         return GuardStatus.MANUAL if state.manual else GuardStatus.OVER_LIMIT, released
@@ -183,4 +184,4 @@ def _choose(
     loads = restorable[-1:] if calm and read_at > rested else []
     holding = any(not facts.is_on.get(each) for each in facts.held)
     status = GuardStatus.HOLDING if holding else GuardStatus.WATCHING
-    return status, released + switch(loads, "there is room again", on=True)
+    return status, released + switch(loads, "room", on=True)
