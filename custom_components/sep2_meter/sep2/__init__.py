@@ -14,6 +14,7 @@ from .errors import (
     NotAMeterError,
     NotFoundError,
     ProtocolError,
+    Reason,
     RefusedError,
     Sep2Error,
     StrainError,
@@ -28,6 +29,7 @@ from .keyfiles import load_certificates, load_identity
 from .meter import Meter
 from .peer import Peer
 from .priority_lock import Priority
+from .requester import Written
 from .resources import Device
 from .session import Session, SessionOwner
 from .session_states import SessionState
@@ -61,6 +63,7 @@ __all__ = [
     "Priority",
     "ProtocolError",
     "Quantity",
+    "Reason",
     "RefusedError",
     "Sep2Error",
     "Service",
@@ -72,6 +75,7 @@ __all__ = [
     "Survey",
     "UnreachableError",
     "UntrustedError",
+    "Written",
     "WrongDeviceError",
     "browse",
     "lfdi_of",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from .errors import Sep2Error, StrainError
+from .errors import Sep2Error
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +26,6 @@ class Backoff:
         """Seconds to wait after so many failures, of which `error` was the latest."""
         if not failures:
             return 0
-        asked = (error.retry_after or 0) if isinstance(error, StrainError) else 0
+        asked = (error.retry_after or 0) if error else 0
         usual = self.pauses[min(failures, len(self.pauses)) - 1]
         return max(usual, min(asked, self.longest_retry_after))

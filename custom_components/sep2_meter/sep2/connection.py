@@ -1,9 +1,10 @@
 """The one way to a meter: requests take turns, and replies come back as nodes or errors."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from http import HTTPStatus
+from http import HTTPMethod, HTTPStatus
 from typing import Self
 
 from . import limits
@@ -11,11 +12,23 @@ from .continuity import Continuity, Mark
 from .errors import LinkError, NotFoundError, ProtocolError, Sep2Error, UnreachableError
 from .links import PAGE_SIZE, paged
 from .priority_lock import Priority, PriorityLock
-from .requester import Requester
-from .transport import Endpoint
+from .requester import Requester, Written
+from .transport import Endpoint, HttpRequest
 from .xml import Node, parse
 
 __all__ = ["PAGE_SIZE", "Connection", "Page", "paged"]
+
+_ON_READ: ContextVar[Callable[[str, Node], None] | None] = ContextVar("on_read", default=None)
+
+
+@contextmanager
+def noting_reads(note: Callable[[str, Node], None]) -> Iterator[None]:
+    """Hear of each resource that this task gets meanwhile, with the href that it asked for."""
+    token = _ON_READ.set(note)
+    try:
+        yield
+    finally:
+        _ON_READ.reset(token)
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,15 +126,28 @@ class Connection:
 
     async def fetch(self, href: str, *, priority: Priority = Priority.NORMAL) -> bytes:
         """GET a resource's body."""
-        return await self._request(href, None, priority)
+        return await self._in_turn(lambda requester: requester.read(href), priority)
 
     async def get(self, href: str, name: str, *, priority: Priority = Priority.NORMAL) -> Node:
         """GET a resource, which must be the named element."""
-        return parse(await self._request(href, None, priority), name)
+        node = parse(await self.fetch(href, priority=priority), name)
+        if note := _ON_READ.get():
+            note(href, node)
+        return node
 
-    async def post(self, href: str, body: bytes, *, priority: Priority = Priority.NORMAL) -> None:
-        """POST a document."""
-        await self._request(href, body, priority)
+    async def post(
+        self, href: str, body: bytes, *, priority: Priority = Priority.NORMAL
+    ) -> Written:
+        """POST a document, once. After an error that is `maybe_done`, it may have arrived."""
+        return await self._write(href, HttpRequest(HTTPMethod.POST, body), priority)
+
+    async def put(self, href: str, body: bytes, *, priority: Priority = Priority.NORMAL) -> Written:
+        """PUT a document in a resource's place."""
+        return await self._write(href, HttpRequest(HTTPMethod.PUT, body), priority)
+
+    async def delete(self, href: str, *, priority: Priority = Priority.NORMAL) -> Written:
+        """DELETE a resource. One that is gone already is no error."""
+        return await self._write(href, HttpRequest(HTTPMethod.DELETE), priority)
 
     async def get_page(
         self,
@@ -173,18 +199,27 @@ class Connection:
         """GET every item of a list."""
         return (await self.get_all(href, item, priority=priority)).items
 
-    async def _request(self, href: str, body: bytes | None, priority: Priority) -> bytes:
+    async def _write(self, href: str, request: HttpRequest, priority: Priority) -> Written:
+        return await self._in_turn(lambda each: each.write(href, request), priority, writes=True)
+
+    async def _in_turn[T](
+        self, ask: Callable[[Requester], Awaitable[T]], priority: Priority, *, writes: bool = False
+    ) -> T:
         error: Sep2Error | None = None
         await self._lock.acquire(priority)
         try:
-            reply = await self._current.request(href, body)
+            reply = await ask(self._current)
         except Sep2Error as err:
             error = err
         finally:
             self._lock.release()
+        if isinstance(error, LinkError):
+            # A server that forbids or rations a write may well go on serving readings.
+            if not (writes and error.status):
+                self._observer(error)
         # An error with no status may have come before any request, and so is no sign of life.
-        if error is None or error.status or isinstance(error, LinkError):
-            self._observer(error if isinstance(error, LinkError) else None)
+        elif error is None or error.status:
+            self._observer(None)
         if error:
             raise error
         return reply

@@ -1,7 +1,17 @@
 """Everything that this package raises."""
 
 from collections.abc import Iterable
-from enum import StrEnum
+from enum import IntEnum, StrEnum
+
+
+class Reason(IntEnum):
+    """Why a server says that it has turned a request down: an Error's reasonCode."""
+
+    INVALID_FORMAT = 0
+    INVALID_VALUES = 1
+    RESOURCE_LIMIT = 2
+    CONDITION_NOT_SUPPORTED = 3
+    TOO_FREQUENT = 4
 
 
 class Sep2Error(Exception):
@@ -9,6 +19,12 @@ class Sep2Error(Exception):
 
     status: int | None = None
     """The HTTP status, where that was the error."""
+    reason: Reason | None = None
+    """The server's own reason, where it sent an Error."""
+    retry_after: float | None = None
+    """How many seconds the server asks us to wait, by Retry-After or maxRetryDuration."""
+    maybe_done: bool = False
+    """Whether the server may have carried the request out. Look before you repeat such a POST."""
 
 
 class LinkError(Sep2Error):

@@ -59,9 +59,19 @@ def resolve(site: Site, base: str, href: str) -> URL:
 
 def paged(href: str, start: int, limit: int = PAGE_SIZE) -> str:
     """4.6.2: a query in an href stays, but the paging is ours."""
-    path, _, query = href.partition("?")
-    kept = [each for each in query.split("&") if each[:2] not in ("", "s=", "l=")]
+    path, kept = _without_paging(href)
     return "&".join([f"{path}?s={start}", f"l={limit}", *kept])
+
+
+def unpaged(href: str) -> str:
+    """The list that a page belongs to."""
+    path, kept = _without_paging(href)
+    return f"{path}?{'&'.join(kept)}" if kept else path
+
+
+def _without_paging(href: str) -> tuple[str, list[str]]:
+    path, _, query = href.partition("?")
+    return path, [each for each in query.split("&") if each[:2] not in ("", "s=", "l=")]
 
 
 def aliases_in(capability: Node, port: int) -> set[tuple[str | None, int | None]]:

@@ -45,6 +45,7 @@ class Meter:
         self.connection = connection
         self.clock_offset: float | None = None
         """The meter's clock minus ours, in seconds. None where it serves no Time."""
+        self._clock_ahead_of_loop: float | None = None
         self._survey: Survey | None = None
         self._surveyor = Surveyor(connection)
         self._extras = Extras(connection, attempts=1)
@@ -52,6 +53,11 @@ class Meter:
         self._types = TypeChecker(connection)
         self._repeats: dict[tuple[str, Source], Repeats] = defaultdict(Repeats)
         self._totals: dict[tuple[str, Direction | None], RecentTotal] = {}
+
+    @property
+    def server_time(self) -> float | None:
+        """What the meter's clock shows now, even if ours has been set since it was read."""
+        return None if self._clock_ahead_of_loop is None else _now() + self._clock_ahead_of_loop
 
     async def probe(self) -> None:
         """Raise unless this is a server that accepts us, in two requests."""
@@ -187,6 +193,7 @@ class Meter:
             if node and (now := node.integer("currentTime")):
                 # The meter counts whole seconds, so on average it is half a second further on.
                 self.clock_offset = now + 0.5 - time.time()
+                self._clock_ahead_of_loop = now + 0.5 - _now()
 
     async def _read(
         self, survey: Survey, channels: Iterable[Channel], priority: Priority

@@ -1,10 +1,14 @@
 """Whole requests to one server: its entry point, its redirects, and its new certificates."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from http import HTTPStatus
+from http import HTTPMethod, HTTPStatus
+from typing import NamedTuple
+
+from yarl import URL
 
 from . import limits
 from .errors import (
@@ -31,11 +35,24 @@ from .links import (
 )
 from .peer import has_own_metering, is_device, may_be_renewal
 from .statuses import entry_point_error, error_of
-from .transport import Endpoint, Transport
+from .transport import GET, Endpoint, HttpReply, HttpRequest, Transport
 from .xml import Node, parse
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _WELL_KNOWN_PAUSE = 15 * 60
+
+
+class Written(NamedTuple):
+    """How a server has taken a POST, PUT or DELETE (5.5.2)."""
+
+    status: int
+    location: str | None = None
+    """The path of what was made or changed. None if the server names none, or another host."""
+
+    @property
+    def created(self) -> bool:
+        """Whether the resource is new."""
+        return self.status == HTTPStatus.CREATED
 
 
 class Requester:
@@ -55,10 +72,17 @@ class Requester:
         """What finished requests have shown. One under way may have a port or a pin on trial."""
         return self._before or self._endpoint
 
-    async def request(self, href: str, body: bytes | None) -> bytes:
-        """GET, or POST a body. Asking for the address's own path finds the DeviceCapability."""
-        is_entry = body is None and href == self._endpoint.address.path
-        ask = self._enter if is_entry else partial(self._follow, href, body)
+    async def read(self, href: str) -> bytes:
+        """GET a body. Asking for the address's own path finds the DeviceCapability."""
+        is_entry = href == self._endpoint.address.path
+        return await self._despite_renewal(self._enter if is_entry else partial(self._get, href))
+
+    async def write(self, href: str, request: HttpRequest) -> Written:
+        """POST, PUT or DELETE."""
+        return await self._despite_renewal(partial(self._write, href, request))
+
+    async def _despite_renewal[T](self, ask: Callable[[], Awaitable[T]]) -> T:
+        """Asking again is safe for a write too: a wrong device is found out in the handshake."""
         self._before = self._endpoint
         try:
             return await ask()
@@ -119,7 +143,7 @@ class Requester:
     async def _first_of(self, paths: list[str], errors: list[Sep2Error]) -> bytes | None:
         for path in paths:
             try:
-                body = await self._follow(path, None)
+                body = await self._get(path)
                 self._take_capability(body)
             except (ProtocolError, RefusedError) as err:
                 if isinstance(err, RefusedError) and err.status is None:
@@ -143,7 +167,7 @@ class Requester:
         if now < self._well_known_at:
             return []
         try:
-            paths = well_known_paths(await self._follow(WELL_KNOWN, None))
+            paths = well_known_paths(await self._get(WELL_KNOWN))
         except (ProtocolError, RefusedError) as err:
             if isinstance(err, RefusedError) and err.status is None:
                 raise
@@ -193,7 +217,7 @@ class Requester:
         start = 0
         for _ in range(limits.LIST_PAGES if href else 0):
             try:
-                page = parse(await self._follow(paged(href or "", start), None), "UsagePointList")
+                page = parse(await self._get(paged(href or "", start)), "UsagePointList")
             except NotFoundError as err:
                 if err.status != HTTPStatus.NO_CONTENT and self._endpoint.peer.is_meter is None:
                     raise
@@ -204,20 +228,46 @@ class Requester:
             if ended or self._endpoint.peer.is_meter:
                 return
 
-    async def _follow(self, href: str, body: bytes | None) -> bytes:
-        wants_body = body is None
+    async def _get(self, href: str) -> bytes:
+        _, reply = await self._follow(href, GET)
+        if error := error_of(reply, href, wants_body=True):
+            raise error
+        return reply.body
+
+    async def _write(self, href: str, request: HttpRequest) -> Written:
+        url, reply = await self._follow(href, request)
+        if not _is_carried_out(request, reply) and (
+            error := error_of(reply, href, wants_body=False)
+        ):
+            raise error
+        # The write has happened, so an unusable Location is no error: that would invite another.
+        with suppress(ProtocolError):
+            if reply.location:
+                place = resolve(self._site, url.raw_path, reply.location)
+                return Written(reply.status, place.raw_path_qs)
+        return Written(reply.status)
+
+    async def _follow(self, href: str, request: HttpRequest) -> tuple[URL, HttpReply]:
+        """5.5.2.7, 5.5.2.8: a redirect names the resource's new place, so the method stays."""
         url = resolve(self._site, self._endpoint.address.path, href)
         for _ in range(limits.REDIRECTS + 1):
             self.requests += 1
-            reply = await self.transport.exchange(url, body)
-            if reply.status not in _REDIRECTS or not reply.location:
-                if error := error_of(reply, href, wants_body=wants_body):
-                    raise error
-                return reply.body
+            reply = await self.transport.exchange(url, request)
+            moved = reply.status in _REDIRECTS and not _is_carried_out(request, reply)
+            if not (moved and reply.location):
+                return url, reply
             url = resolve(self._site, url.raw_path, reply.location)
-            body = None if reply.status == HTTPStatus.SEE_OTHER else body
         raise ProtocolError(f"more than {limits.REDIRECTS} redirects")
 
     @property
     def _site(self) -> Site:
         return Site(self._endpoint.address, self._endpoint.peer.names or (), self._aliases)
+
+
+def _is_carried_out(request: HttpRequest, reply: HttpReply) -> bool:
+    """Whether a write has had its effect, although its status is not one of success."""
+    if reply.status == HTTPStatus.SEE_OTHER:
+        return request.method is not HTTPMethod.GET
+    # So a DELETE may be repeated.
+    gone = reply.status in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
+    return gone and request.method is HTTPMethod.DELETE

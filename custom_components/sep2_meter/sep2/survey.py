@@ -67,6 +67,8 @@ class Survey:
     types: Mapping[str, SeenType] = field(default_factory=dict)
     """By the href of each source and series."""
     began: Mark = field(default=Mark(0, 0))
+    self_device: Node | None = None
+    """What the server says of itself."""
 
     def groups(self, channels: Iterable[Channel]) -> list[tuple[Channel, ...]]:
         """Put together the channels that share their requests."""
@@ -216,6 +218,7 @@ class Surveyor:
             information_link=information_link,
             listings=listings,
             began=began,
+            self_device=itself,
             interval_choices=choices,
             types={
                 href: self._types[reading]

@@ -4,6 +4,7 @@ import asyncio
 import socket
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from http import HTTPMethod
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -12,7 +13,7 @@ from yarl import URL
 
 from . import limits
 from .address import Address, is_name
-from .errors import LinkError, ProtocolError, StrainError, UnreachableError, most_telling
+from .errors import LinkError, ProtocolError, Sep2Error, StrainError, UnreachableError, most_telling
 from .hello import Hello, Next, Rebuff, after_standard, hellos_to_try
 from .identity import Identity
 from .peer import Peer, is_device
@@ -20,7 +21,7 @@ from .tls import MeterContext
 
 _MEDIA_TYPE = "application/sep+xml"
 _HEADERS = {"Accept": _MEDIA_TYPE, "Accept-Encoding": "identity"}
-_POST_HEADERS = {"Content-Type": _MEDIA_TYPE}
+_BODY_HEADERS = {"Content-Type": _MEDIA_TYPE}
 _IDLE_SECONDS = 28  # a Riva closes an idle connection after 30 s
 _REPEAT_SECONDS = 0.5
 
@@ -36,6 +37,16 @@ class Endpoint:
     peer: Peer = field(default_factory=Peer)
     renewable: bool = False
     """Whether the pin follows a utility's server to a new certificate under the root."""
+
+
+class HttpRequest(NamedTuple):
+    """What to ask of a URL."""
+
+    method: HTTPMethod = HTTPMethod.GET
+    body: bytes | None = None
+
+
+GET = HttpRequest()
 
 
 class HttpReply(NamedTuple):
@@ -101,15 +112,18 @@ class Transport:
             return str(self._socket.getpeername()[0]) if self._socket else None
         return None
 
-    async def exchange(self, url: URL, body: bytes | None = None) -> HttpReply:
-        """GET, or POST a body. No request has been sent on a hello that is rebuffed."""
+    async def exchange(self, url: URL, request: HttpRequest) -> HttpReply:
+        """Send a request. None has been sent on a hello that is rebuffed.
+
+        If the socket breaks, aiohttp repeats a GET, PUT or DELETE once, and never a POST.
+        """
         endpoint, errors = self.endpoint, []
         hellos = hellos_to_try(endpoint.peer.hello, has_name=is_name(endpoint.address.host))
         for hello in hellos:
             try:
                 if hello is hellos[0] is Hello.STANDARD:
-                    return await self._insist(url, body)
-                return await self._attempt(hello, url, body)
+                    return await self._insist(url, request)
+                return await self._attempt(hello, url, request)
             except _RebuffedError as rebuffed:
                 errors.append(rebuffed.error)
         raise most_telling(errors)
@@ -127,13 +141,13 @@ class Transport:
         self.endpoint, self._answered, self._rebuffs = endpoint, False, 0
         await self.close()
 
-    async def _insist(self, url: URL, body: bytes | None) -> HttpReply:
+    async def _insist(self, url: URL, request: HttpRequest) -> HttpReply:
         """Keep to the standard hello for as long as its failure may be passing trouble."""
         peer = self.endpoint.peer
         worked = peer.names is not None and peer.is_meter is not False
         while True:
             try:
-                return await self._attempt(Hello.STANDARD, url, body)
+                return await self._attempt(Hello.STANDARD, url, request)
             except _RebuffedError as rebuffed:
                 self._rebuffs += 1
                 step = after_standard(rebuffed.rebuff, self._rebuffs, worked_for_a_meter=worked)
@@ -144,7 +158,7 @@ class Transport:
                     raise
             await asyncio.sleep(_REPEAT_SECONDS)
 
-    async def _attempt(self, hello: Hello, url: URL, body: bytes | None) -> HttpReply:
+    async def _attempt(self, hello: Hello, url: URL, request: HttpRequest) -> HttpReply:
         self._tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
         tls.pinned = self.endpoint.meter_lfdi
         session = self._session or self._open_session()
@@ -153,10 +167,10 @@ class Transport:
                 self._line.lock,
                 asyncio.timeout(limits.REPLY_SECONDS) as self._deadline,
                 session.request(
-                    "GET" if body is None else "POST",
+                    request.method,
                     url,
-                    data=body,
-                    headers=_POST_HEADERS if body is not None else _headers_for(url),
+                    data=request.body,
+                    headers=_BODY_HEADERS if request.body is not None else _headers_for(url),
                     allow_redirects=False,
                     ssl=tls,
                 ) as response,
@@ -170,8 +184,8 @@ class Transport:
                 raise UnreachableError(f"no connection within {limits.CONNECT_SECONDS} s") from None
             late = f"no reply within {limits.REPLY_SECONDS} s"
             if tls.ignores_certificate and tls.pinned is None:
-                raise tls.refusal(late) from None
-            raise StrainError(late) from None
+                raise _in_doubt(tls.refusal(late)) from None
+            raise _in_doubt(StrainError(late)) from None
         except aiohttp.ClientConnectorDNSError:
             raise UnreachableError("the host name is not known") from None
         except aiohttp.ClientConnectorError as err:
@@ -180,9 +194,9 @@ class Transport:
                 raise _RebuffedError(rebuff, tls.explain(cause)) from None
             raise tls.explain(cause) from None
         except aiohttp.ClientResponseError:
-            raise ProtocolError("the reply is not HTTP") from None
+            raise _in_doubt(ProtocolError("the reply is not HTTP")) from None
         except aiohttp.ClientError, OSError:
-            raise tls.explain_break(ever_answered=self._answered) from None
+            raise _in_doubt(tls.explain_break(ever_answered=self._answered)) from None
         finally:
             self._deadline = None
             self._learn(tls)
@@ -242,6 +256,11 @@ class Transport:
             self._deadline.reschedule(asyncio.get_running_loop().time() + seconds)
 
 
+def _in_doubt(error: Sep2Error) -> Sep2Error:
+    error.maybe_done = True
+    return error
+
+
 def _hang_up(connection: socket.socket | None) -> None:
     if connection:
         with suppress(OSError):
@@ -264,5 +283,5 @@ async def _read(response: aiohttp.ClientResponse) -> HttpReply:
         body += await response.content.readany()
         if len(body) > limits.REPLY_BYTES:
             response.close()
-            raise ProtocolError(f"the reply is larger than {limits.REPLY_BYTES} bytes")
+            raise _in_doubt(ProtocolError(f"the reply is larger than {limits.REPLY_BYTES} bytes"))
     return HttpReply(response.status, body, headers.get("Location"), headers.get("Retry-After"))

@@ -45,8 +45,12 @@ class Node:
     @property
     def namespace(self) -> str:
         """Which edition's namespace a document's root declares."""
-        declared = self._content.get("@xmlns", {}).values()
-        return next((each for each in declared if each in _OURS), NAMESPACE)
+        return next((each for each in self.declared if each in _OURS), NAMESPACE)
+
+    @property
+    def declared(self) -> list[str]:
+        """The namespaces that the element itself declares."""
+        return list(self._content.get("@xmlns", {}).values())
 
     def attr(self, name: str) -> str | None:
         """An attribute's text."""

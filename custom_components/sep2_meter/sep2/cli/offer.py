@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..connection import Connection
 from ..errors import LinkError, RefusedError
 from ..meter import Meter
+from ..requester import Written
 from ..signals import Board, Client, Control, Limit, Registration, State
 from ..signals.assignments import FunctionSet
 from ..survey import Survey
@@ -32,8 +33,9 @@ class SilentConnection(Connection):
         self.link_error: LinkError | None = None
         """What became of the last request, if the server didn't serve it."""
 
-    async def post(self, href: str, body: bytes, **_: object) -> None:
+    async def post(self, href: str, body: bytes, **_: object) -> Written:
         """Drop a document."""
+        return Written(204)
 
     def _note(self, error: LinkError | None) -> None:
         self.link_error = error

@@ -3,7 +3,7 @@
 A `Tracker` holds what is known and decides what is in force. A `Client` keeps it up to date.
 """
 
-from .assignments import Registration
+from ..utility.discovered import Registration
 from .client import Client
 from .controls import Limit, Setting
 from .modes import Control

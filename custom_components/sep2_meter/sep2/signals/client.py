@@ -5,28 +5,23 @@ import logging
 import math
 import time
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import partial
 from itertools import batched
 from typing import Any
 
 from ..channels import Direction, Quantity
-from ..errors import LinkError, NotFoundError, ProtocolError, RefusedError, Sep2Error
-from ..function_sets import may_have_signals
+from ..errors import NotFoundError, ProtocolError, Sep2Error
 from ..meter import Meter
 from ..survey import Survey
-from .assignments import (
-    DEFAULT_POLL_RATE,
-    Assignments,
-    FunctionSet,
-    Registration,
-    get_assignments,
-    poll_rate,
-)
-from .poll_job import PollJob
+from ..utility.directory import Directory
+from ..utility.discovered import Discovered, Registration
+from ..utility.poll_job import PollJob
+from ..utility.polling import BREATHER, ClockWatch, Step
+from ..utility.values import DEFAULT_POLL_RATE, bounded, poll_rate, required
+from .assignments import FunctionSet, ProgramList, program_lists
 from .programs import EventReader
-from .resources import bounded, required
 from .responses import Response
 from .tariffs import Tariffs
 from .tracker import Tracker
@@ -34,8 +29,6 @@ from .tracker import Tracker
 _LOGGER = logging.getLogger(__name__)
 
 _BLOCK_RATE = 60
-_BREATHER = 5
-_CLOCK_STEP = 3
 _LATEST_TIME = 2**33
 _RESPONSES_PER_SAVE = 25
 # These fault the document itself, so sending it again can't help.
@@ -47,52 +40,48 @@ _DIRECT_CONTROL = (FunctionSet.DER, FunctionSet.DEMAND_RESPONSE)
 class Client:
     """Does the requests that keep a tracker up to date. None of them goes ahead of power."""
 
-    def __init__(self, meter: Meter, board: Tracker) -> None:
+    def __init__(self, meter: Meter, board: Tracker, directory: Directory | None = None) -> None:
+        """Give it the `directory` that other function sets use, so that discovery is done once."""
+        self._directory = directory or Directory(meter)
         self._meter = meter
         self._tracker = board
         self._survey: Survey | None = None
-        self._assignments: Assignments | None = None
+        self._found: Discovered | None = None
+        self._sources: dict[FunctionSet, tuple[ProgramList, ...]] = {}
         self._tariffs = Tariffs(meter.connection, board.context)
         self._readers = {
             each: EventReader(meter.connection, board.context, each) for each in FunctionSet
         } | {FunctionSet.PRICING: self._tariffs}
-        self._discovery = PollJob("assignments")
+        self._discovery = self._directory.job
         self._times: dict[str, PollJob] = {}
         self._borrowed_offset: float | None = None
         self._problems: dict[FunctionSet, set[str]] = {}
         self._pause = PollJob("address for responses")
-        self._epoch: float | None = None
+        self._our_clock = ClockWatch()
+        self._prices_asked = 0
         self._has_programs: dict[FunctionSet, bool] = {}
+        self._directory.attach(board.jobs.values)
 
     @property
     def registration(self) -> Registration | None:
         """What the server's list of sites says of our certificate. None if it shows no list."""
-        return self._assignments.registration if self._assignments else None
+        return self._found.registration if self._found else None
 
     @property
     def lacks_site(self) -> bool:
         """Whether the server gives us neither readings nor programs, and has no site for us."""
-        if not (self._assignments and self._survey) or self._survey.channels:
+        if not (self._found and self._survey) or self._survey.channels:
             return False
         return self.registration in (Registration.NO_SITE, Registration.AGGREGATOR) and not any(
             sources and self._has_programs.get(function_set, True)
-            for function_set, sources in self._assignments.sources.items()
+            for function_set, sources in self._sources.items()
         )
 
     async def poll(self, survey: Survey, changed: Callable[[], None] = lambda: None) -> float:
         """Do what is due, calling `changed` after each step. Returns when to call again."""
         self._notice_changes(survey)
-        for job, work in self._jobs():
-            if job.due <= time.time():
-                try:
-                    await work()
-                except Sep2Error as err:
-                    job.failed(time.time(), err)
-                    if isinstance(err, LinkError) and not (
-                        isinstance(err, RefusedError) and err.status
-                    ):
-                        return time.time() + _BREATHER
-                changed()
+        if not await self._directory.run_due(self._jobs(), changed):
+            return time.time() + BREATHER
         if self.lacks_site and (asked := self._discovery.succeeded) and not self._discovery.error:
             self._discovery.due = min(self._discovery.due, asked + _NO_SITE_RATE)
         await self._respond(changed)
@@ -111,10 +100,9 @@ class Client:
 
     def diagnostics(self) -> dict[str, Any]:
         """Describe how polling goes. `errors` can quote the server's paths."""
-        sources = self._assignments.sources if self._assignments else {}
         return {
             "offered": sorted(self._tracker.offered),
-            "program_lists": {name: len(each) for name, each in sources.items()},
+            "program_lists": {name: len(each) for name, each in self._sources.items()},
             "registration": self.registration,
             "dialect": asdict(self._tracker.context.dialect),
             "clock_offsets": [clock.offset for clock in self._tracker.context.clocks.values()],
@@ -125,10 +113,11 @@ class Client:
             "responses_waiting": self._tracker.responses_waiting,
         }
 
-    def _jobs(self) -> Iterator[tuple[PollJob, Callable[[], Awaitable[None]]]]:
+    def _jobs(self) -> Iterator[Step]:
         """Each job's outcome decides which come after it."""
-        yield self._discovery, self._discover
-        if self._assignments is None:
+        yield self._directory.step
+        self._take_discovery()
+        if self._found is None:
             return
         for href, job in self._times.items():
             yield job, partial(self._read_time, href)
@@ -141,11 +130,9 @@ class Client:
         return [*(job for job, _ in self._jobs()), self._pause]
 
     def _notice_changes(self, survey: Survey) -> None:
-        now = time.time()
-        if survey is not self._survey:
-            self._survey, self._discovery.due = survey, 0
-        epoch, self._epoch = self._epoch, now - asyncio.get_running_loop().time()
-        if epoch is not None and abs(self._epoch - epoch) > _CLOCK_STEP:
+        self._survey = survey
+        self._directory.follow(survey)
+        if self._our_clock.was_set():
             # Our own clock was set, so every offset and deadline is wrong.
             self._borrowed_offset = self._meter.clock_offset
             for job in self._all_jobs():
@@ -169,18 +156,19 @@ class Client:
         self._tracker.set_clock(href, offset, math.floor(now))
         self._times[href].done(now, every)
 
-    async def _discover(self) -> None:
-        found = Assignments()
-        if self._survey and may_have_signals(self._survey.capability):
-            found = await get_assignments(self._meter.connection)
-        before, self._assignments = self._assignments, found
-        self._discovery.done(time.time(), found.poll_rate)
+    def _take_discovery(self) -> None:
+        """Follow the latest discovery, whoever made it."""
+        found = self._directory.found
+        if found is None or found is self._found:
+            return
+        before, self._found = self._sources, found
+        self._sources = {each: program_lists(found, each) for each in FunctionSet}
         self._tracker.assign(found.categories, found.dialect)
-        clocks = {source.clock for each in found.sources.values() for source in each}
+        clocks = {source.clock for each in self._sources.values() for source in each}
         self._times = {href: self._times.get(href) or PollJob("time") for href in clocks if href}
         self._borrow_time()
         for function_set, job in self._tracker.jobs.items():
-            if not before or before.sources.get(function_set) != found.sources.get(function_set):
+            if before.get(function_set) != self._sources[function_set]:
                 job.due = 0
 
     async def _read_time(self, href: str) -> None:
@@ -190,7 +178,7 @@ class Client:
         self._set_clock(href, theirs + 0.5 - time.time(), max(poll_rate(node), DEFAULT_POLL_RATE))
 
     async def _read_events(self, function_set: FunctionSet) -> None:
-        sources = self._assignments.sources.get(function_set, ()) if self._assignments else ()
+        sources = self._sources.get(function_set, ())
         job = self._tracker.jobs[function_set]
         if not sources and self._discovery.error:
             # That nothing is assigned to us is old news too.
@@ -204,11 +192,13 @@ class Client:
                 return
             if not source.clock and function_set in _DIRECT_CONTROL:
                 raise ProtocolError("the server has no Time to run its events by")
+        if function_set is FunctionSet.PRICING and job.asked != self._prices_asked:
+            self._prices_asked = job.asked
+            self._tariffs.hurry()
         try:
             result = await self._readers[function_set].read(sources, math.floor(time.time()))
         except NotFoundError:
-            # 8.5.3.1: what is gone may have moved.
-            self._discovery.due = min(self._discovery.due, time.time() + 10)
+            self._directory.look_for_moves()
             raise
         for problem in set(result.problems) - self._problems.get(function_set, set()):
             _LOGGER.warning("In the server's %s, %s", job.name, problem)
@@ -236,7 +226,7 @@ class Client:
 
     async def _respond(self, changed: Callable[[], None]) -> None:
         outbox = self._tracker.context.outbox
-        if self._assignments is None:
+        if self._found is None:
             self._pause.due = self._discovery.due
         for batch in batched(outbox.in_turn(), _RESPONSES_PER_SAVE, strict=False):
             for number, response in enumerate(batch):
@@ -260,6 +250,8 @@ class Client:
             await connection.post(response.href, body)
         except Sep2Error as err:
             if not (isinstance(err, ProtocolError) and err.status in _BAD_DOCUMENT):
+                # Even if it may have arrived: a client can't look, and a response states a fact
+                # with its own time, so a second copy changes nothing.
                 context.outbox.failed(response, time.time())
                 self._pause.failed(time.time(), err)
                 return

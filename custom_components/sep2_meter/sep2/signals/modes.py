@@ -38,11 +38,6 @@ CSIP_AUS_MODES = {
     "opModGenLimW": Control.GENERATION_LIMIT,
     "opModLoadLimW": Control.LOAD_LIMIT,
 }
-CSIP_AUS_NAMESPACES = (
-    "https://csipaus.org/ns",
-    "https://csipaus.org/ns/v1.3",
-    "https://csipaus.org/ns/v1.3-beta/storage",
-)
 CONTROLS = FLAG_MODES | WATT_MODES | PERCENT_MODES | CSIP_AUS_MODES
 
 # DERControlType from its bit 2, then DERControlType2 as bits 32 and up.

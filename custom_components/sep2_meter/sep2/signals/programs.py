@@ -9,9 +9,10 @@ from math import inf
 from ..channels import Direction
 from ..connection import Connection
 from ..errors import NotFoundError, ProtocolError, RefusedError
+from ..utility.values import DEFAULT_POLL_RATE, poll_rate
 from ..xml import Node
 from . import resources
-from .assignments import DEFAULT_POLL_RATE, PROGRAM_ELEMENTS, FunctionSet, ProgramList, poll_rate
+from .assignments import PROGRAM_ELEMENTS, FunctionSet, ProgramList
 from .event_lists import Bookmark, EventList, Excerpt
 from .records import Context, Program, Record
 

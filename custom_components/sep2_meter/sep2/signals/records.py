@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from ..utility.documents import Dialect
 from .clock import Clock
-from .responses import Dialect, Outbox, ResponseRequest, Status
+from .responses import Outbox, ResponseRequest, Status
 from .schedule import Ending, Event
 
 

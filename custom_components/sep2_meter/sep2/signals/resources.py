@@ -4,10 +4,11 @@ import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from decimal import Decimal
 from typing import Any
 
 from ..errors import ProtocolError
+from ..utility.documents import CSIP_AUS_NAMESPACES
+from ..utility.values import bounded, required, scaled
 from ..xml import Node
 from . import modes
 from .records import Program, Record
@@ -62,32 +63,6 @@ _UINT32 = 2**32 - 1
 FOR_EVER = 2**34
 _NAME_LENGTH = 64
 _MESSAGE_LENGTH = 3000
-
-
-def bounded(node: Node, name: str, low: int, high: int) -> int | None:
-    """A child's whole number, which must lie in its type's range."""
-    value = node.integer(name)
-    if value is not None and not low <= value <= high:
-        raise ProtocolError(f"{name} {value} is outside {low} to {high}")
-    return value
-
-
-def required[T](value: T | None, name: str) -> T:
-    """A value that the schema makes mandatory."""
-    if value is None:
-        raise ProtocolError(f"{name} is missing")
-    return value
-
-
-def scaled(value: int, power_of_ten: int) -> float:
-    """Apply a multiplier with no binary rounding on the way."""
-    return float(Decimal(value).scaleb(power_of_ten))
-
-
-def own_or_csip_aus(node: Node, name: str) -> list[Node]:
-    """The children of a name, in the standard's namespace or in one of CSIP-AUS."""
-    names = (name, *(f"{namespace}:{name}" for namespace in modes.CSIP_AUS_NAMESPACES))
-    return [child for each in names for child in node.children(each)]
 
 
 def _name(node: Node, child: str = "description") -> str | None:
@@ -267,7 +242,7 @@ def _load_terms(node: Node) -> dict[str, Any]:
 def _with_modes(record: Record, node: Node) -> Record:
     base = node.child("DERControlBase") or Node("DERControlBase", {})
     found = {name: child for name in modes.MODE_BITS if (child := base.child(name))}
-    for namespace in modes.CSIP_AUS_NAMESPACES:
+    for namespace in CSIP_AUS_NAMESPACES:
         for name in modes.CSIP_AUS_MODES:
             if child := base.extension(namespace, name):
                 found[name] = child

@@ -6,9 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
-import xmltodict
-
 from ..backoff import Backoff
+from ..utility.documents import Dialect, hex_binary
 from ..xml import NAMESPACE
 from .modes import mode_bits
 
@@ -70,20 +69,11 @@ class ResponseRequest:
     """Whether the subject is of our own making, for want of an mRID."""
 
 
-@dataclass(frozen=True, slots=True)
-class Dialect:
-    """The edition of the standard that a server speaks."""
-
-    namespace: str = NAMESPACE
-    modern: bool = False
-    """2023 or later. Earlier schemas allow neither schemaVer nor the modes in a response."""
-    csip_aus: bool = False
-
-    def status(self, status: Status) -> Status:
-        """Return the nearest status that the server understands."""
-        if self.csip_aus and status is Status.SUPERSEDED_BY_PROGRAM:
-            return Status.SUPERSEDED  # the procedures GEN-10 and LOA-10
-        return status if self.modern else _BEFORE_2023.get(status, status)
+def _understood(status: Status, dialect: Dialect) -> Status:
+    """Return the nearest status that a server understands."""
+    if dialect.csip_aus and status is Status.SUPERSEDED_BY_PROGRAM:
+        return Status.SUPERSEDED  # the procedures GEN-10 and LOA-10
+    return status if dialect.modern else _BEFORE_2023.get(status, status)
 
 
 @dataclass(slots=True)
@@ -107,28 +97,26 @@ class Response:
         """Return the XML to POST."""
         element = self.element
         content: dict[str, object] = {
-            "@xmlns": dialect.namespace,
             "createdDateTime": self.created,
             "endDeviceLFDI": lfdi,
-            "status": int(dialect.status(Status(self.status))),
+            "status": _understood(Status(self.status), dialect),
             "subject": self.subject,
         }
         if self.override is not None:
             content["overrideDuration"] = min(self.override, 0xFFFF)
         default = element == "DefaultDERControlResponse"
         if dialect.modern:
-            content["@schemaVer"] = "2.2"
             more, first = divmod(mode_bits(self.modes), 1 << 32)
             if default:
-                content["defaultsResponded"] = "00000000"
+                content["defaultsResponded"] = hex_binary(0, 4)
             if default or element == "DERControlResponse":
-                content["modesResponded"] = f"{first:08X}"
+                content["modesResponded"] = hex_binary(first, 4)
             if default or more:
-                content["modesResponded2"] = f"{more:08X}"
+                content["modesResponded2"] = hex_binary(more, 4)
         elif default or (element == "DERControlResponse" and dialect.namespace != NAMESPACE):
             # These two came with the editions of 2023 and 2018.
             element = "Response"
-        return xmltodict.unparse({element: content}, full_document=False).encode()
+        return dialect.write(element, content)
 
 
 class Outbox:

@@ -9,12 +9,13 @@ from ..channels import Direction
 from ..connection import Connection
 from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
 from ..resources import ReadingType
+from ..utility.currencies import CURRENCIES
+from ..utility.values import bounded, own_or_csip_aus, required, scaled
 from ..xml import Node
-from .currencies import CURRENCIES
 from .event_lists import AHEAD, BEHIND, EventList
 from .programs import RESOURCE_ERRORS, PollResult
 from .records import Context, Program
-from .resources import FOR_EVER, bounded, own_or_csip_aus, required, scaled
+from .resources import FOR_EVER
 from .schedule import Period
 
 _BOTH_WAYS = (Direction.IMPORT, Direction.EXPORT)

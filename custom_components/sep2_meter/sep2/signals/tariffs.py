@@ -8,12 +8,13 @@ from typing import NamedTuple
 from ..channels import Direction
 from ..connection import Connection
 from ..errors import NotFoundError, ProtocolError, RefusedError, Sep2Error
+from ..utility.values import DEFAULT_POLL_RATE, bounded, own_or_csip_aus, poll_rate, scaled
 from ..xml import Node
-from .assignments import DEFAULT_POLL_RATE, FunctionSet, ProgramList, poll_rate
+from .assignments import FunctionSet, ProgramList
 from .event_lists import Excerpt
 from .programs import LONG_SEARCH, RESOURCE_ERRORS, EventReader, PollResult, get_programs
 from .records import Context, Record
-from .resources import bounded, own_or_csip_aus, read_time_tariff_interval, scaled
+from .resources import read_time_tariff_interval
 from .tariff_choice import Component, Components, TariffChoice
 
 # Each interval's price is a request of its own. Those of the next quarter-hour are read at every

@@ -7,17 +7,19 @@ from typing import Any
 
 from ..channels import Direction
 from ..errors import Sep2Error
+from ..utility.documents import CSIP_AUS_NAMESPACES, Dialect
+from ..utility.poll_job import PollJob
 from . import controls, prices, state
 from .assignments import FunctionSet
 from .blocks import BlockRegisters
 from .clock import Clock
+from .event_checks import plan_checks
 from .event_log import EventLog
 from .modes import CONTROLS, CSIP_AUS_MODES, Control
-from .poll_job import PollJob
 from .programs import PollResult
 from .records import Context, Record
 from .resources import DEVICE_CATEGORIES
-from .responses import Dialect, Outbox
+from .responses import Outbox
 from .schedule import Event
 from .state import Message, State
 from .stored import SavedSignals, dump, load
@@ -210,7 +212,7 @@ class Tracker:
 
         log.update(listing.records, sources, math.floor(now), unread)
         job.done(now, listing.poll_rate)
-        job.plan_checks(log.schedule)
+        plan_checks(job, log.schedule)
         if horizon is not None:
             listing.expire_at(horizon)
             job.good_until = min(job.good_until, horizon)
@@ -267,12 +269,15 @@ class Tracker:
 
     def _notice_csip_aus(self) -> None:
         if not self.offered.isdisjoint(CSIP_AUS_MODES.values()):
-            self.context.dialect = replace(self.context.dialect, csip_aus=True)
+            dialect = self.context.dialect
+            self.context.dialect = replace(
+                dialect, csip_aus=dialect.csip_aus or CSIP_AUS_NAMESPACES[0]
+            )
 
     def _reschedule(self) -> None:
         for name, log in self._logs.items():
             log.reschedule()
-            self.jobs[name].plan_checks(log.schedule)
+            plan_checks(self.jobs[name], log.schedule)
 
     def _open(self, name: FunctionSet, event_id: str | None, now: float) -> Iterator[Record]:
         """Yield the events that have time in force ahead of them, the soonest first."""

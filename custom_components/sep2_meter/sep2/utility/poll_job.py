@@ -1,24 +1,20 @@
 """When to ask again, and how long an answer is good for. No I/O."""
 
 import logging
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..backoff import Backoff
 from ..errors import LinkError, RefusedError, Sep2Error, StrainError
-from .schedule import Schedule
+from .resources_read import ResourcesRead
 
 _LOGGER = logging.getLogger(__name__)
 
-# 10.2.2.3 b and i: how old a status may be, unless pollRate is slower, and when an event starts.
-_VERIFIED = 900
+VERIFIED = 900
+"""10.2.2.3 b: how old a status may be, unless pollRate is slower."""
 _GRACE = 300
-_CHECK_AHEAD = 60
-# A check reads every event, so with many it covers all that start within ten minutes (10.5.3.6).
-_MANY_EVENTS, _COVERED_WITH_MANY = 100, 600
 _WHILE_AWAY = Backoff.doubling(15, 45)  # 9.2.3
 _WHILE_FAILING = Backoff.doubling(15, _GRACE)
-_WHILE_REFUSED = Backoff((_VERIFIED,))
+_WHILE_REFUSED = Backoff((VERIFIED,))
 _AS_ASKED = Backoff((0,))
 
 
@@ -31,25 +27,26 @@ class PollJob:
     succeeded: float | None = None
     good_until: float = 0
     error: str | None = None
+    asked: int = 0
+    """How often it has been asked to run at once."""
+    read: ResourcesRead = field(default_factory=ResourcesRead)
     _failures: int = 0
     _not_before: float = 0
 
     def done(self, now: float, every: float) -> None:
         """Note a success."""
         self.due, self.succeeded = now + every, now
-        self.good_until = now + max(every, _VERIFIED) + _GRACE
+        self.good_until = now + max(every, VERIFIED) + _GRACE
         self.error, self._failures = None, 0
 
-    def plan_checks(self, schedule: Schedule) -> None:
-        """Check again just before the next event starts, and trust no start without that."""
-        if self.succeeded is None or self.error:
-            return
-        checked = math.floor(self.succeeded)
-        covered = _COVERED_WITH_MANY if len(schedule.periods) > _MANY_EVENTS else 2 * _CHECK_AHEAD
-        if start := schedule.next_start(checked + covered):
-            self.due = min(self.due, start - _CHECK_AHEAD)
-        if start := schedule.next_start(checked + _VERIFIED):
-            self.good_until = min(self.good_until, start)
+    def is_fresh(self, now: float) -> bool:
+        """Whether what it last brought may still be shown."""
+        return now < self.good_until
+
+    def ask(self) -> None:
+        """Hurry, and run once more if it is running: that run may have missed the news."""
+        self.asked += 1
+        self.hurry()
 
     def hurry(self) -> None:
         """Be due now, or as soon as a busy server allows."""
