@@ -1,17 +1,15 @@
 """Writes a table's resources as XML."""
 
 import time
-from collections.abc import Mapping
 from typing import NamedTuple
 from xml.sax.saxutils import escape
 
+from .additions import Additions
 from .certificates import sfdi_of
 from .messages import Request, element, fields, page
 from .registers import Meter, whole
 from .table import Cell, Point, Reading, Table, Value
 
-# The schema wants these last, and the other links before them in alphabetical order.
-_LAST_LINKS = ("EndDeviceListLink", "MirrorUsagePointListLink", "SelfDeviceLink")
 _FIRST_SET_NUMBER = 123
 _FLAGS = {"invalid": "10", "estimated": "04", "edited": "02"}
 
@@ -33,12 +31,12 @@ def _numbered[T: (Point, Reading, _Set)](items: list[T], number: str) -> T | Non
 class Resources:
     """The resources of one table, at the moment of a request."""
 
-    def __init__(self, table: Table, meter: Meter, lfdi: str, links: Mapping[str, str]) -> None:
+    def __init__(self, table: Table, meter: Meter, lfdi: str, additions: Additions) -> None:
         self._table = table
         self._paths = table.paths
         self._meter = meter
         self._lfdi = lfdi
-        self._links = links
+        self._additions = additions
 
     def get(self, request: Request) -> str | None:
         """Return the resource at the request's path, if there is one."""
@@ -63,7 +61,8 @@ class Resources:
             case [paths.device]:
                 link = element("DeviceInformationLink", href=f"{request.path}/{paths.information}")
                 sfdi = fields(sFDI=sfdi_of(self._lfdi))
-                return element("SelfDevice", link, sfdi, href=request.path)
+                content = self._additions.children("SelfDevice", link, sfdi)
+                return element("SelfDevice", *content, href=request.path)
             case [paths.device, paths.information]:
                 return self._information(request.path)
         return None
@@ -90,13 +89,13 @@ class Resources:
             ("UsagePointListLink", paths.points if count else None, count),
             ("SelfDeviceLink", paths.device, None),
         )
-        links = {
-            name: element(name, href=f"{paths.prefix}/{path}", all=length)
+        links = (
+            element(name, href=f"{paths.prefix}/{path}", all=length)
             for name, path, length in own
             if path
-        } | dict(self._links)
-        order = sorted(links, key=lambda name: (name in _LAST_LINKS, name.lower()))
-        return element("DeviceCapability", *(links[name] for name in order), href=paths.capability)
+        )
+        content = self._additions.children("DeviceCapability", *links)
+        return element("DeviceCapability", *content, href=paths.capability)
 
     def _type(self, href: str, reading: Reading) -> str:
         stated = dict(sorted(reading.type.items()))

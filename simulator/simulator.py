@@ -13,6 +13,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from OpenSSL import SSL
 
 from . import mdns
+from .additions import Additions, Parent
 from .certificates import issue, lfdi_of, sfdi_of
 from .faults import Fault, Faults, When
 from .home import Home
@@ -43,13 +44,13 @@ class Simulator(Meter):
         self.accept_anyone = True
         self.refusal: Literal["alert", 400, 401, 403, 404] = "alert"
         self.faults = Faults()
+        self.additions = Additions()
         self.accounts = Accounts()
         self.requests: list[Request] = []
         self.log_requests = True
         self.hellos: deque[bytes] = deque(maxlen=1000)
         self._tls = TlsSettings()
         self._enrolled: dict[str, bool] = {}
-        self._links: dict[str, str] = {}
         self._routes: dict[tuple[str, str], Handler] = {}
         self._dump: Dump | None = None
         self._server = Server(self)
@@ -112,12 +113,14 @@ class Simulator(Meter):
 
     # Extension
 
-    def add_link(self, name: str, href: str, count: int | None = None) -> None:
-        """Add a link to DeviceCapability. `count` is a list link's `all`."""
-        self._links[name] = element(name, href=href, all=count)
+    def add_link(
+        self, name: str, href: str, count: int | None = None, *, to: Parent = "DeviceCapability"
+    ) -> None:
+        """Add a link to a resource. `count` is a list link's `all`."""
+        self.additions.add(to, element(name, href=href, all=count))
 
     def route(self, path: str, handler: Handler | str, method: str = "GET") -> None:
-        """Serve a path, or a pattern with *, from fixed XML or a function of the request."""
+        """Serve a path, or a pattern with *, from XML or a function. The longest pattern wins."""
         self._routes[method, path] = handler if callable(handler) else lambda _: handler
 
     def override(
@@ -232,29 +235,32 @@ class Simulator(Meter):
             return Response(self.refusal, _PROXY_REFUSAL if self.refusal == 400 else b"")
         if handler := self._handler(request):
             reply = handler(request)
-            return document(reply) if isinstance(reply, str) else replace(reply)
+            return (
+                document(self.additions.marked(reply)) if isinstance(reply, str) else replace(reply)
+            )
         if request.method != "GET":
-            return Response(405, headers={"Allow": "GET"})
+            routed = {method for method, path in self._routes if request.is_for(path)}
+            return Response(405, headers={"Allow": ", ".join(sorted(routed or {"GET"}))})
         if self._dump:
             return self._dump.get(request, self.lfdi)
         xml = self._resources().get(request)
         return Response(404) if xml is None else document(xml)
 
     def _handler(self, request: Request) -> Handler | None:
-        return self._routes.get((request.method, request.path)) or next(
-            (
-                handler
-                for (method, path), handler in self._routes.items()
-                if method == request.method and request.is_for(path)
-            ),
-            None,
+        if handler := self._routes.get((request.method, request.path)):
+            return handler
+        fitting = (
+            path
+            for method, path in self._routes
+            if method == request.method and request.is_for(path)
         )
+        return self._routes.get((request.method, max(fitting, key=len, default="")))
 
     def _knows(self, lfdi: str) -> bool:
         return self._enrolled.get(lfdi, self.accept_anyone)
 
     def _resources(self) -> Resources:
-        return Resources(self.table, self, self.lfdi, self._links)
+        return Resources(self.table, self, self.lfdi, self.additions)
 
     def _fresh_context(self) -> SSL.Context:
         tls, issuer = self._tls, self._intermediate

@@ -37,6 +37,9 @@ class Answer(NamedTuple):
 class Utility:
     """Serves programs under /sig, publicly or through a client's assignments, and takes answers."""
 
+    DEVICES, SITE = "/sig/edev", "/sig/edev/1"
+    """Where the EndDeviceList is, and the client's EndDevice."""
+
     def __init__(self, sim: Simulator, *, poll_rate: int | None = None) -> None:
         self.sim = sim
         self.poll_rate = poll_rate
@@ -67,10 +70,14 @@ class Utility:
         program = Program(self, kind, next(self._numbers), name, primacy, assigned)
         self.programs.append(program)
         if assigned:
-            self.sim.add_link("EndDeviceListLink", "/sig/edev", 2)
+            self.list_sites()
         else:
             self.sim.add_link(f"{kind}ListLink", f"/sig/public/{kind}")
         return program
+
+    def list_sites(self) -> None:
+        """Link to the EndDeviceList, which an assigned program does too."""
+        self.sim.add_link("EndDeviceListLink", self.DEVICES, 2)
 
     def event(self, start: float, duration: int, content: str, **common: Any) -> Event:
         """Make an event. Unless told otherwise, each is newer than the one before."""
@@ -100,6 +107,8 @@ class Utility:
                 other = self._device(0, "AB" * 20)
                 lists = {"own": [other, self._device(1, request.lfdi)], "aggregator": [other]}
                 return page(request, "EndDeviceList", lists.get(self.sites, []))
+            case ["edev", "1"] if self.sites == "own":
+                return self._device(1, request.lfdi)
             case ["edev", "1", "fsa"]:
                 return page(request, "FunctionSetAssignmentsList", self._assignments())
             case ["tm"]:
@@ -155,15 +164,17 @@ class Utility:
 
     def _device(self, number: int, lfdi: str) -> str:
         categories = self.device_categories
-        content = fields(
-            deviceCategory=None if categories is None else f"{categories:08X}",
-            lFDI=lfdi,
-            sFDI=int(sfdi_of(lfdi)),
-            changedTime=0,
-        )
-        href = f"/sig/edev/{number}"
-        link = element("FunctionSetAssignmentsListLink", href=f"{href}/fsa", all=1)
-        return element("EndDevice", content, link, href=href)
+        href = f"{self.DEVICES}/{number}"
+        content = [
+            fields(deviceCategory=None if categories is None else f"{categories:08X}"),
+            fields(lFDI=lfdi),
+            fields(sFDI=int(sfdi_of(lfdi))),
+            fields(changedTime=0),
+            element("FunctionSetAssignmentsListLink", href=f"{href}/fsa", all=1),
+        ]
+        if href == self.SITE:
+            content = self.sim.additions.children("EndDevice", *content)
+        return element("EndDevice", *content, href=href)
 
     def _assignments(self) -> list[str]:
         kinds = {each.kind for each in self.programs if each.assigned}
@@ -172,7 +183,8 @@ class Utility:
             for kind in _EVENTS
             if kind in kinds
         ]
-        content = (*links, element("TimeLink", href="/sig/tm"), fields(mRID="F5A1"))
+        own = (*links, element("TimeLink", href="/sig/tm"), fields(mRID="F5A1"))
+        content = self.sim.additions.children("FunctionSetAssignments", *own)
         return [element("FunctionSetAssignments", *content, href="/sig/edev/1/fsa/1")]
 
 

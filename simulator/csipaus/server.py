@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 from xml.etree import ElementTree
 
 from ..certificates import sfdi_of
@@ -19,7 +20,12 @@ V1_2, V1_3 = "https://csipaus.org/ns", "https://csipaus.org/ns/v1.3"
 class CsipAusServer:
     """Any client that the simulator accepts is the site."""
 
+    DEVICES, SITE = "/edev", SITE
+    """Where the EndDeviceList is, and the client's EndDevice."""
+
     def __init__(self, sim: Simulator, namespace: str = V1_3) -> None:
+        self.sites: Literal["own", "none"] = "own"
+        """What the EndDeviceList holds for a client."""
         self.site = Site()
         self.responses: list[tuple[str, int]] = []
         """Each one's subject and status, as they came."""
@@ -55,13 +61,13 @@ class CsipAusServer:
         return Response(201, headers={"Location": f"{request.path}/{len(self.responses)}"})
 
     def _capability(self, request: Request) -> str:
-        return element(
+        links = self._sim.additions.children(
             "DeviceCapability",
             element("TimeLink", href=f"/{self._sim.table.paths.time}"),
-            element("EndDeviceListLink", href="/edev", all=1),
-            href=request.path,
-            pollRate=self.site.poll_rate("dcap"),
+            element("EndDeviceListLink", href=self.DEVICES, all=int(self.sites == "own")),
         )
+        rate = self.site.poll_rate("dcap")
+        return element("DeviceCapability", *links, href=request.path, pollRate=rate)
 
     def _get(self, request: Request) -> str | None:
         site, now = self.site, self._sim.now()
@@ -69,8 +75,10 @@ class CsipAusServer:
         tariffs = {str(each.number): each for each in site.tariffs}
         match request.path.split("/")[2:]:
             case []:
-                devices = [self._device(request.lfdi)]
+                devices = [self._device(request.lfdi)] if self.sites == "own" else []
                 return page(request, "EndDeviceList", devices, pollRate=site.poll_rate("edev_list"))
+            case ["1"] if self.sites == "own":
+                return self._device(request.lfdi)
             case ["1", "fsa"]:
                 groups, rate = self._assignments(), site.poll_rate("fsa_list")
                 return page(request, "FunctionSetAssignmentsList", groups, pollRate=rate)
@@ -117,12 +125,15 @@ class CsipAusServer:
 
     def _device(self, lfdi: str) -> str:
         count = len(self._assignments())
-        return element(
+        content = self._sim.additions.children(
             "EndDevice",
-            fields(lFDI=lfdi, sFDI=int(sfdi_of(lfdi)), changedTime=0, enabled="true"),
+            fields(lFDI=lfdi),
+            fields(sFDI=int(sfdi_of(lfdi))),
+            fields(changedTime=0),
+            fields(enabled="true"),
             element("FunctionSetAssignmentsListLink", href=f"{SITE}/fsa", all=count),
-            href=SITE,
         )
+        return element("EndDevice", *content, href=SITE)
 
     def _assignments(self) -> list[str]:
         site = self.site
