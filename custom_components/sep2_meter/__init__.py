@@ -17,6 +17,8 @@ from .connection.actions import async_setup_services
 from .connection.keystore import async_get_keystore
 from .connection.supervisor import Supervisor
 from .const import CONF_IDENTITY, CONF_POWER_INTERVAL, DEFAULT_POWER_INTERVAL, DOMAIN
+from .function_sets.host import FunctionSetHost, async_remove_part_stores
+from .function_sets.surroundings import Surroundings
 from .ids import device_identifier
 from .issues import mqtt_repair
 from .issues.connection import async_monitor_connection
@@ -71,11 +73,6 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     supervisor = Supervisor(hass, entry, keys, known)
     entry.async_on_unload(supervisor.async_close)
 
-    async def on_stop(_: Event) -> None:
-        await supervisor.async_close()
-
-    entry.async_on_unload(hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, on_stop))
-
     readings = Readings(hass, entry, supervisor, known, power_interval)
     await readings.registers.async_load()
     signals = SignalCoordinator(hass, entry, supervisor)
@@ -87,8 +84,18 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
         hass, entry, supervisor, readings.totals, readings.registers, costs
     )
     controllers = ControllerHost(hass, entry, readings.live, prices, signals)
+    function_sets = FunctionSetHost(
+        Surroundings(hass, entry, supervisor, readings, signals, prices, bills, controllers)
+    )
 
-    entry.runtime_data = Runtime(supervisor, readings, past, signals, prices, bills, controllers)
+    async def on_stop(_: Event) -> None:
+        await function_sets.async_stop()
+        await supervisor.async_close()
+
+    entry.async_on_unload(hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, on_stop))
+    entry.runtime_data = Runtime(
+        supervisor, readings, past, signals, prices, bills, controllers, function_sets
+    )
     await _async_setup_platforms(hass, entry)
 
     await past.async_start()
@@ -144,10 +151,12 @@ async def _async_setup_platforms(hass: HomeAssistant, entry: MeterConfigEntry) -
     await set_up(*_PLATFORMS, *[Platform.CALENDAR] * needs_calendar())
     entry.async_on_unload(runtime.signals.async_add_listener(check))
     await runtime.controllers.async_start(set_up)
+    runtime.function_sets.async_start(set_up)
 
 
 async def async_unload_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> bool:
     """Unload a meter."""
+    await entry.runtime_data.function_sets.async_stop()
     await entry.runtime_data.controllers.async_stop()
     return await hass.config_entries.async_unload_platforms(entry, entry.runtime_data.platforms)
 
@@ -158,6 +167,7 @@ async def async_remove_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> No
     await deleted_meters.async_remember(hass, entry)
     for each in EntryStore:
         await each.store(hass, entry).async_remove()
+    await async_remove_part_stores(hass, entry)
     async_withdraw(hass, entry, mqtt_repair.ISSUE)
 
 

@@ -18,3 +18,4 @@ async def async_setup_entry(
     add([ConnectivitySensor(entry, entry.runtime_data.supervisor, "connectivity")])
     async_setup_binary_sensors(entry.runtime_data.signals, add)
     entry.runtime_data.controllers.async_add_entities(Platform.BINARY_SENSOR, add)
+    entry.runtime_data.function_sets.async_add_entities(Platform.BINARY_SENSOR, add)

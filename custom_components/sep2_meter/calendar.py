@@ -19,3 +19,4 @@ async def async_setup_entry(
     entry.runtime_data.controllers.async_add_entities(Platform.CALENDAR, add)
     make = partial(DemandResponseCalendar, entry.runtime_data.signals, "demand_response_events")
     entry.runtime_data.signals.async_add_when_offered(add, {"demand_response": make})
+    entry.runtime_data.function_sets.async_add_entities(Platform.CALENDAR, add)

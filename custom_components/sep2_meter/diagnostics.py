@@ -10,7 +10,7 @@ from homeassistant.core import HomeAssistant
 from .readings.coordinator import ReadingCoordinator
 from .runtime import MeterConfigEntry
 
-_ADDRESSES = {"host", "advertised_as", "names"}
+_ADDRESSES = {"host", "advertised_as", "names", "notification_address"}
 _IDENTITIES = {
     "identity",
     "next_identity",
@@ -18,6 +18,8 @@ _IDENTITIES = {
     "root_certificate",
     "lfdi",
     "serial_number",
+    "pin",
+    "connection_point_id",
 }
 _IDENTIFIER = re.compile(r"[0-9A-Fa-f]{10,}")
 
@@ -30,7 +32,7 @@ async def async_get_config_entry_diagnostics(
     if hasattr(entry, "runtime_data"):
         runtime = entry.runtime_data
         supervisor, survey = runtime.supervisor, runtime.supervisor.survey
-        signals = runtime.signals.diagnostics()
+        parts = runtime.function_sets.diagnostics()
         report |= {
             "certificate_expires": supervisor.endpoint.identity.expires,
             "link": {
@@ -53,7 +55,8 @@ async def async_get_config_entry_diagnostics(
             "registers": runtime.readings.registers.diagnostics(),
             "history": runtime.history.diagnostics(),
             "controllers": runtime.controllers.diagnostics(),
-            "signals": signals | {"errors": [_scrubbed(each) for each in signals["errors"]]},
+            "signals": _with_errors_scrubbed(runtime.signals.diagnostics()),
+            "function_sets": {name: _with_errors_scrubbed(each) for name, each in parts.items()},
         }
     return async_redact_data(report, _ADDRESSES | _IDENTITIES)
 
@@ -66,6 +69,10 @@ def _readings(coordinator: ReadingCoordinator) -> dict[str, Any]:
         },
         "errors": {key: _scrubbed(error) for key, error in coordinator.errors.items()},
     }
+
+
+def _with_errors_scrubbed(report: dict[str, Any]) -> dict[str, Any]:
+    return report | {"errors": [_scrubbed(each) for each in report.get("errors", ())]}
 
 
 def _scrubbed(message: str) -> str:

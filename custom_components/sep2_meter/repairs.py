@@ -14,6 +14,9 @@ async def async_create_fix_flow(
     entry = hass.config_entries.async_get_entry(str((data or {}).get("entry_id")))
     if entry is None:
         return ConfirmRepairFlow()
+    key = issue_id.removesuffix(f"_{entry.entry_id}")
+    if hasattr(entry, "runtime_data") and (flow := entry.runtime_data.function_sets.fix_flow(key)):
+        return flow
     if issue_id.startswith(mqtt_repair.ISSUE):
         return mqtt_repair.TakeOverFlow(
             entry,

@@ -6,6 +6,7 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
 
 from .connection.supervisor import Supervisor
+from .function_sets.host import FunctionSetHost
 from .history import HistoryManager
 from .readings import Readings
 from .signals.coordinator import SignalCoordinator
@@ -27,5 +28,6 @@ class Runtime:
     prices: PriceCoordinator
     bills: BillCoordinator
     controllers: ControllerHost
+    function_sets: FunctionSetHost
     platforms: list[Platform] = field(default_factory=list)
     """Those that are set up."""

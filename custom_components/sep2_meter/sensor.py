@@ -35,3 +35,4 @@ async def async_setup_entry(
     async_setup_reading_sensors(entry, readings, add)
     async_setup_history_sensors(entry, runtime.history, add)
     runtime.controllers.async_add_entities(Platform.SENSOR, add)
+    runtime.function_sets.async_add_entities(Platform.SENSOR, add)

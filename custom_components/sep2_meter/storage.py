@@ -27,4 +27,9 @@ class EntryStore(StrEnum):
 
     def store(self, hass: HomeAssistant, entry: ConfigEntry) -> Store[dict[str, Any]]:
         """An entry's file of this kind."""
-        return Store(hass, 1, f"{DOMAIN}.{entry.entry_id}.{self}", atomic_writes=True)
+        return entry_store(hass, entry, self)
+
+
+def entry_store(hass: HomeAssistant, entry: ConfigEntry, name: str) -> Store[dict[str, Any]]:
+    """An entry's file. Its name is an `EntryStore`, or that of a function set."""
+    return Store(hass, 1, f"{DOMAIN}.{entry.entry_id}.{name}", atomic_writes=True)

@@ -14,3 +14,4 @@ async def async_setup_entry(
 ) -> None:
     """Add them."""
     entry.runtime_data.controllers.async_add_entities(Platform.TIME, add)
+    entry.runtime_data.function_sets.async_add_entities(Platform.TIME, add)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from homeassistant.exceptions import ServiceValidationError
 
+from custom_components.sep2_meter.function_sets.kinds import PART_KINDS
 from custom_components.sep2_meter.sep2.signals import MESSAGE_PRIORITIES, Control
 from custom_components.sep2_meter.signals.entity import UNITS
 from custom_components.sep2_meter.signals.message_event import MessageEvent
@@ -17,7 +18,7 @@ from tests.helpers import add_meter, state
 
 from .conftest import act
 
-NOT_FOR_A_RIVA = ("sep2.signals", "control.")
+NOT_FOR_A_RIVA = ("sep2.signals", "sep2.utility", "control.", "function_sets.part")
 A_RIVAS_DAY = """
 import asyncio, json, sys
 from benchmark.house import START, add_meter, home_assistant
@@ -44,6 +45,8 @@ def test_a_riva_imports_no_code_for_signals_or_controllers():
     imported = json.loads(done.stdout.splitlines()[-1])
     assert "sensor" in imported
     assert [name for name in imported if name.startswith(NOT_FOR_A_RIVA)] == []
+    parts = {f"{folder}.{name}" for folder in ("sep2", "function_sets") for name in PART_KINDS}
+    assert parts.isdisjoint(imported)
 
 
 def test_the_entities_know_every_name_of_the_protocol():

@@ -31,6 +31,7 @@ from .notifications import Notifications
 
 if TYPE_CHECKING:
     from ..sep2.signals import Client, State, Tracker
+    from ..sep2.utility import Directory
 
 CONF_ACT_ON_EVENTS: Final = "act_on_events"
 CONF_DEVICE_CATEGORIES: Final = "device_categories"
@@ -38,7 +39,7 @@ CONF_FLIP_EXPORT_PRICE: Final = "flip_export_price"
 
 # Waking costs no request, and notices within a minute that the system's clock was set.
 _LONGEST_SLEEP = 60
-_PROTOCOL = f"{__package__.rpartition('.')[0]}.sep2.signals"
+_PROTOCOL = f"{__package__.rpartition('.')[0]}.sep2"
 _NOTHING = SimpleNamespace(tariffs=None, demand_response=None, controls={}, messages=None)
 
 
@@ -64,6 +65,7 @@ class SignalCoordinator(DataUpdateCoordinator["State"]):
         """The translations' `common` part, for what the frontend doesn't translate."""
         self._supervisor, self._connected = supervisor, supervisor.connected
         self._survey = supervisor.survey
+        self._directory: Directory | None = None
         self._store = EntryStore.SIGNALS.store(hass, entry)
         self._saved: dict[str, Any] | None = None
         self._notifications = Notifications(hass, entry, self.texts)
@@ -87,13 +89,22 @@ class SignalCoordinator(DataUpdateCoordinator["State"]):
         """Describe how polling goes."""
         return self._client.diagnostics() if self.has_signals else {"offered": [], "errors": []}
 
+    async def async_get_directory(self) -> Directory:
+        """What the server offers us. The entry's function sets share it, so it is asked once."""
+        utility = await async_import_module(self.hass, f"{_PROTOCOL}.utility")
+        if self._directory is None:
+            self._directory = utility.Directory(self._supervisor.meter)
+            self._directory.add_listener(self._wake.set)
+        return self._directory
+
     async def _async_begin(self, stored: dict[str, Any] | None) -> None:
         hass, entry = self.hass, self.config_entry
-        protocol = await async_import_module(hass, _PROTOCOL)
+        directory = await self.async_get_directory()
+        protocol = await async_import_module(hass, f"{_PROTOCOL}.signals")
         texts = await async_get_translations(hass, hass.config.language, "common", [DOMAIN])
         self.texts.update({key.rpartition(".")[2]: text for key, text in texts.items()})
         self.tracker = protocol.Tracker(entry.entry_id, stored, **self._options)
-        self._client = protocol.Client(self._supervisor.meter, self.tracker)
+        self._client = protocol.Client(self._supervisor.meter, self.tracker, directory)
         self.offered, self.currencies = self.tracker.offered, self.tracker.currencies
         self._saved, self.has_signals = self.tracker.dump(), True
         async_on_entry_change(hass, entry, self._entry_changed)

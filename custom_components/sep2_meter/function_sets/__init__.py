@@ -1,0 +1,1 @@
+"""The standard's further function sets. Each is loaded only for a server that offers it."""

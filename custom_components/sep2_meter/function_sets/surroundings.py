@@ -1,0 +1,31 @@
+"""What a function set is handed."""
+
+from dataclasses import dataclass, field
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.const import Platform
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from ..connection.supervisor import Supervisor
+from ..readings import Readings
+from ..signals.coordinator import SignalCoordinator
+from ..subentry_host import ControllerHost
+from ..tariff.billing import BillCoordinator
+from ..tariff.coordinator import PriceCoordinator
+
+
+@dataclass(frozen=True, slots=True)
+class Surroundings:
+    """The rest of the entry. It knows of no function set, so each tells it what it should know."""
+
+    hass: HomeAssistant
+    entry: ConfigEntry
+    supervisor: Supervisor
+    readings: Readings
+    signals: SignalCoordinator
+    prices: PriceCoordinator
+    bills: BillCoordinator
+    controllers: ControllerHost
+    adders: dict[Platform, AddConfigEntryEntitiesCallback] = field(default_factory=dict)
+    """Each platform's way of adding entities, once it is set up."""
