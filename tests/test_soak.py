@@ -15,8 +15,10 @@ from homeassistant.core import callback
 from simulator import CROWDED, RICH, RIVA, Home, Simulator
 from simulator.histories import HISTORIES
 from simulator.mischief import Mischief
+from simulator.utility import Utility
 
 from .helpers import add_meter, entity_id, state
+from .soak_sets import SETS
 
 NOT_LIVE = ("unavailable", "unknown")
 # How long a value may be shown after its reading.
@@ -138,6 +140,33 @@ async def test_soak(integration, hass, clock, caplog, table, watts, seed, polls)
         watching.cancel()
         assert await hass.config_entries.async_unload(entry.entry_id)
         await clock.run(1)
+        assert asyncio.all_tasks() <= tasks
+        assert open_sockets() <= sockets
+    assert [record for record in caplog.records if record.levelno >= logging.ERROR] == []
+
+
+async def test_soak_of_a_utilitys_function_sets(integration, hass, clock, caplog):
+    caplog.set_level(logging.WARNING)
+    async with Simulator(RICH, Home(power, step=1), latency=0.2) as sim:
+        utility, options = Utility(sim, poll_rate=60), {"power_interval": 30, "history": False}
+        soaks = [each.soak(hass, utility, options) for each in SETS]
+        for each in soaks:
+            await anext(each)
+        mischief, struck = Mischief(sim, 4), set()
+        sockets, tasks = open_sockets(), asyncio.all_tasks()
+        entry = await add_meter(hass, sim, options=options, settle=200)
+        while struck != set(mischief.kinds):
+            struck.update(await mischief.strike())
+            await clock.run(BACK_SECONDS)
+
+        await clock.run(3600)
+        for each in soaks:
+            await each.asend(entry)
+        assert sim.accounts.peak_connections == 1
+        assert await hass.config_entries.async_unload(entry.entry_id)
+        await clock.run(1)
+        for each in soaks:
+            await anext(each, None)
         assert asyncio.all_tasks() <= tasks
         assert open_sockets() <= sockets
     assert [record for record in caplog.records if record.levelno >= logging.ERROR] == []

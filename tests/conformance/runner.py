@@ -6,9 +6,11 @@ from fnmatch import fnmatchcase
 
 from simulator.csipaus import CsipAusServer
 from simulator.csipaus.server import V1_2, V1_3
+from tests.plugins import hooks
 
 from . import actions, checks
 from .scope import missing_for
+from .sets import SETS
 from .variables import resolved
 
 # How long the operator takes to say "proceed", and a request that is left out would have taken.
@@ -20,8 +22,8 @@ _PERIOD = 10
 class Run:
     """One playing of a procedure, on a simulator."""
 
-    def __init__(self, procedure, sim):
-        self.procedure, self.sim = procedure, sim
+    def __init__(self, procedure, sim, name):
+        self.procedure, self.sim, self.name = procedure, sim, name
         self.server = CsipAusServer(sim, V1_3 if "v1.3" in procedure.target_versions else V1_2)
         self.site = self.server.site
         self.tagged = {}
@@ -36,6 +38,8 @@ class Run:
         self.operator = None
         """A coroutine function: what a person does before saying "proceed"."""
         self._tasks = []
+        for serve in hooks(SETS, "serve"):
+            serve(self)
         self._act(procedure.preconditions.init_actions)
 
     def begin(self):
@@ -126,16 +130,27 @@ class Run:
         for action in listed or ():
             for parameter in action.parameters:
                 self.leaves_out(parameter)
-            getattr(actions, action.type.replace("-", "_"))(self, **resolved(action))
+            for act in _named(actions, action.type):
+                act(self, **resolved(action))
         self.on_change()
+        for changed in hooks(SETS, "changed"):
+            changed(self)
 
     def _amiss(self, listed):
         return [
             fault
             for check in listed or ()
             if not self.leaves_out(check.type)
-            for fault in getattr(checks, check.type.replace("-", "_"))(self, **resolved(check))
+            for judge in _named(checks, check.type)
+            for fault in judge(self, **resolved(check))
         ]
+
+
+def _named(common, kind):
+    """The common function for an action or a check, and then each function set's."""
+    found = hooks([common, *SETS], kind.replace("-", "_"))
+    assert found, f"nothing plays {kind}"
+    return found
 
 
 def _request(event):

@@ -15,10 +15,12 @@ from cactus_test_definitions.client import get_test_procedure as get_procedure
 from custom_components.sep2_meter import sep2
 from custom_components.sep2_meter.const import DOMAIN
 from simulator import Response
+from tests.plugins import hooks
 
 from .household import add_server
 from .runner import Run
 from .scope import FEATURES
+from .sets import SETS
 from .witness import Witness
 
 PAGE = (Path(__file__).parents[2] / "docs" / "conformance.md").read_text()
@@ -71,14 +73,19 @@ HOSTS = {"SDVN-01": "localhost/.well-known/csipaus"}
 
 async def play(hass, sim, name):
     procedure = get_procedure(ProcedureId(name))
-    run = Run(procedure, sim)
+    run = Run(procedure, sim, name)
     witness = Witness(run)
     if procedure.preconditions.immediate_start:
         run.begin()
     entry = await add_server(hass, HOSTS.get(name, "localhost"), sim.port, sep2.Identity.generate())
-    hass.config_entries.async_update_entry(entry, options={"act_on_events": True})
+    options = {"act_on_events": True}
+    for prepare in hooks(SETS, "prepare"):
+        options |= await prepare(run, hass, entry)
+    hass.config_entries.async_update_entry(entry, options=options)
     assert await hass.config_entries.async_reload(entry.entry_id)
     await asyncio.sleep(30)
+    for set_up in hooks(SETS, "set_up"):
+        await set_up(run, hass, entry)
     if name in OPERATORS:
         run.operator = partial(OPERATORS[name], run, hass, entry)
     if not run.began:
