@@ -68,7 +68,8 @@ def assert_acceptable(body):
     elif {name, root.findtext("{*}status")} & _NEW_IN_2023:
         return
     if name in _MODELS:
-        if model := _MODELS[name]:
+        # envoy serves only CSIP-AUS, which adds a mandatory element to a DERCapability.
+        if (model := _MODELS[name]) and (declared or name != "DERCapability"):
             parsed = model.from_xml(_CSIP_AUS.sub(_V1_3, body))
             # The parser passes over an element that it doesn't expect, as those of 2023 are.
             lost = _leaves(root) - _leaves(parsed.to_xml_tree(skip_empty=True))

@@ -5,13 +5,16 @@ from homeassistant.core import HomeAssistant
 
 from .flows.repairs import RenewalFlow, ReplacedMeterFlow
 from .issues import mqtt_repair
+from .runtime import MeterConfigEntry
 
 
 async def async_create_fix_flow(
     hass: HomeAssistant, issue_id: str, data: dict[str, str | int | float | None] | None
 ) -> RepairsFlow:
     """The flow for a fixable issue."""
-    entry = hass.config_entries.async_get_entry(str((data or {}).get("entry_id")))
+    entry: MeterConfigEntry | None = hass.config_entries.async_get_entry(
+        str((data or {}).get("entry_id"))
+    )
     if entry is None:
         return ConfirmRepairFlow()
     key = issue_id.removesuffix(f"_{entry.entry_id}")
