@@ -5,15 +5,21 @@ from homeassistant.core import HomeAssistant
 
 from .flows.repairs import RenewalFlow, ReplacedMeterFlow
 from .issues import mqtt_repair
+from .runtime import MeterConfigEntry
 
 
 async def async_create_fix_flow(
     hass: HomeAssistant, issue_id: str, data: dict[str, str | int | float | None] | None
 ) -> RepairsFlow:
     """The flow for a fixable issue."""
-    entry = hass.config_entries.async_get_entry(str((data or {}).get("entry_id")))
+    entry: MeterConfigEntry | None = hass.config_entries.async_get_entry(
+        str((data or {}).get("entry_id"))
+    )
     if entry is None:
         return ConfirmRepairFlow()
+    key = issue_id.removesuffix(f"_{entry.entry_id}")
+    if hasattr(entry, "runtime_data") and (flow := entry.runtime_data.function_sets.fix_flow(key)):
+        return flow
     if issue_id.startswith(mqtt_repair.ISSUE):
         return mqtt_repair.TakeOverFlow(
             entry,
