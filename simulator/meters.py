@@ -257,11 +257,11 @@ def _crowded() -> Table:
     return table
 
 
-RIVA = _riva()
+RIVA = _riva()  # firmware 3.2.50: tiers that lag, empty readings, and intervals known only by slot
 CROWDED = _crowded()
-OLD_RIVA = _old_riva()
-MINIMAL = _minimal()
-RICH = _rich()
+OLD_RIVA = _old_riva()  # dataQualifier 2 throughout; only descriptions mark time-of-use totals
+MINIMAL = _minimal()  # the profile's three readings
+RICH = _rich()  # other paths, multipliers, three phases, tiers and blocks, gas and water
 NO_METERING = Table([], model="Gateway", serial="G-0001")
 TABLES = {
     "riva": RIVA,

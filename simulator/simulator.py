@@ -29,7 +29,10 @@ _PROXY_REFUSAL = "<html><head><title>400 The SSL certificate error</title></head
 
 
 class Simulator(Meter):
-    """A meter. See docs/simulator.md."""
+    """A meter. Like a Riva, it serves one connection at a time, and a second one waits.
+
+    `table` is its own copy, and a change to it shows in the next reply.
+    """
 
     def __init__(self, table: Table = RIVA, home: Home | None = None, latency: float = 0.0) -> None:
         super().__init__(home or Home())
@@ -38,14 +41,17 @@ class Simulator(Meter):
         self.host = "127.0.0.1"
         self.port = 0
         self.idle_timeout = 30.0
+        # After how long a connection that a fault has silenced is closed.
         self.silence_timeout: float | None = None
         self.max_connections = 1
         self.accept_anyone = True
+        # 400 is as nginx does it. A certificate outside its dates always gets the TLS alert.
         self.refusal: Literal["alert", 400, 401, 403, 404] = "alert"
         self.faults = Faults()
         self.accounts = Accounts()
         self.requests: list[Request] = []
         self.log_requests = True
+        # The first bytes of each connection.
         self.hellos: deque[bytes] = deque(maxlen=1000)
         self._tls = TlsSettings()
         self._enrolled: dict[str, bool] = {}

@@ -14,6 +14,7 @@ from .modes import mode_bits
 
 _LOGGER = logging.getLogger(__name__)
 
+# Each is sent once, also across restarts, unless the server's reply is lost or we crash just then.
 _RETRIES = Backoff.doubling(30, 3600)
 _GIVE_UP = 7 * 86400
 _MAX_WAITING = 2000

@@ -1,6 +1,8 @@
 """Tells a main rate whose published prices have run out from a surcharge that ends. No I/O.
 
 Nothing in the standard says which a component is, so this goes by what its prices look like.
+So a short main rate without tiers passes for a surcharge, and a long, unbroken surcharge for a main
+rate. A component is seen only while the log still has its intervals.
 """
 
 from collections.abc import Mapping, Sequence
