@@ -22,11 +22,8 @@ from .connection.probe import async_browse, claims_to_be, is_looking, is_taken, 
 from .const import DOMAIN
 from .flows.address import AddressSteps, FormError
 from .flows.certificate import one_of
-from .flows.late import LateControllerFlow
+from .flows.late import SUBENTRY_FLOWS, LateSubentryFlow
 from .flows.options import MeterOptionsFlow
-from .flows.tariff import TariffFlow
-from .subentry_kinds import CONTROLLER_KINDS
-from .tariff import SUBENTRY_TARIFF
 from .text import async_load_texts
 
 
@@ -53,7 +50,7 @@ class MeterConfigFlow(AddressSteps, domain=DOMAIN):
         cls, config_entry: ConfigEntry
     ) -> dict[str, type[ConfigSubentryFlow]]:
         """What can be added to a meter."""
-        return {SUBENTRY_TARIFF: TariffFlow, **dict.fromkeys(CONTROLLER_KINDS, LateControllerFlow)}
+        return dict.fromkeys(SUBENTRY_FLOWS, LateSubentryFlow)
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""

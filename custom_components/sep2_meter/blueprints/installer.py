@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from homeassistant.components.automation import automations_with_blueprint
-from homeassistant.components.automation import helpers as automation
 from homeassistant.components.blueprint import DomainBlueprints
-from homeassistant.components.template import helpers as template
+from homeassistant.components.blueprint.const import BLUEPRINT_FOLDER
 from homeassistant.const import SERVICE_RELOAD, STATE_UNAVAILABLE
 from homeassistant.core import CoreState, HomeAssistant
 from homeassistant.exceptions import HomeAssistantError
+from homeassistant.helpers.importlib import async_import_module
 from homeassistant.helpers.start import async_at_started
 from homeassistant.util.file import write_utf8_file
 
@@ -34,43 +34,45 @@ async def async_setup_blueprints(hass: HomeAssistant) -> None:
 
 
 async def _async_install(hass: HomeAssistant) -> None:
-    for helpers in (automation, template):
+    for domain in ("automation", "template"):
         with suppress(InterfaceError), isolated(hass, Feature.BLUEPRINTS):
-            blueprints = helpers.async_get_blueprints(hass)
             try:
-                await _async_install_domain(hass, blueprints)
+                await _async_install_domain(hass, domain)
             except (OSError, HomeAssistantError) as err:
-                LOGGER.warning("Can't install the %s blueprints: %s", blueprints.domain, err)
+                LOGGER.warning("Can't install the %s blueprints: %s", domain, err)
 
 
-async def _async_install_domain(hass: HomeAssistant, blueprints: DomainBlueprints) -> None:
-    domain = blueprints.domain
+async def _async_install_domain(hass: HomeAssistant, domain: str) -> None:
+    folder = Path(hass.config.path(BLUEPRINT_FOLDER, domain, DOMAIN))
+    if not (files := await hass.async_add_executor_job(_outdated, SHIPPED / domain, folder)):
+        return
+    # Most starts don't get here, and so a home without templates doesn't import them.
+    helpers = await async_import_module(hass, f"homeassistant.components.{domain}.helpers")
+    blueprints: DomainBlueprints = helpers.async_get_blueprints(hass)
     if domain not in hass.config.components:
         # Home Assistant adds its own examples only while the folder doesn't exist.
         await blueprints.async_populate()
-    written = await hass.async_add_executor_job(
-        _copy, SHIPPED / domain, blueprints.blueprint_folder / DOMAIN
-    )
-    if not written:
-        return
+    await hass.async_add_executor_job(_write, files, folder)
     await blueprints.async_reset_cache()
-    if hass.services.has_service(domain, SERVICE_RELOAD) and _needs_reload(hass, domain, written):
+    paths = [f"{DOMAIN}/{name}" for name in files]
+    if domain == "template":
+        in_use = any(helpers.templates_with_blueprint(hass, path) for path in paths)
+    else:
+        in_use = _automations_may_use(hass, paths)
+    if in_use and hass.services.has_service(domain, SERVICE_RELOAD):
         await hass.services.async_call(domain, SERVICE_RELOAD, blocking=True)
 
 
-def _needs_reload(hass: HomeAssistant, domain: str, paths: list[str]) -> bool:
-    if domain == "template":
-        return any(template.templates_with_blueprint(hass, path) for path in paths)
+def _automations_may_use(hass: HomeAssistant, paths: list[str]) -> bool:
     # An automation whose blueprint was missing is unavailable, and names no blueprint.
     return any(automations_with_blueprint(hass, path) for path in paths) or any(
-        state.state == STATE_UNAVAILABLE for state in hass.states.async_all(domain)
+        state.state == STATE_UNAVAILABLE for state in hass.states.async_all("automation")
     )
 
 
-def _copy(source: Path, target: Path) -> list[str]:
-    """Bring a folder up to date, and return the blueprints that changed."""
-    written = []
-    target.mkdir(parents=True, exist_ok=True)
+def _outdated(source: Path, target: Path) -> dict[str, bytes]:
+    """The files that a folder needs to be up to date, by name."""
+    files = {}
     for shipped in sorted(source.glob("*.yaml")):
         new, path = shipped.read_bytes(), target / shipped.name
         if path.exists():
@@ -80,9 +82,14 @@ def _copy(source: Path, target: Path) -> list[str]:
             if present != new and present != _stamped(present.partition(b"\n")[2]):
                 LOGGER.info("Keeping %s as it was edited. Delete it to get the current one", path)
                 continue
-        write_utf8_file(str(path), _stamped(new), mode="wb")
-        written.append(f"{DOMAIN}/{shipped.name}")
-    return written
+        files[shipped.name] = _stamped(new)
+    return files
+
+
+def _write(files: dict[str, bytes], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        write_utf8_file(str(folder / name), content, mode="wb")
 
 
 def _stamped(body: bytes) -> bytes:

@@ -5,13 +5,20 @@ from typing import Any
 from homeassistant.config_entries import ConfigSubentryFlow, SubentryFlowResult
 
 from ..subentry_kinds import CONTROLLER_KINDS, async_load
+from ..tariff import SUBENTRY_TARIFF
+
+SUBENTRY_FLOWS = {
+    SUBENTRY_TARIFF: "flows.tariff:TariffFlow",
+    **{name: paths.flow for name, paths in CONTROLLER_KINDS.items()},
+}
+"""Where each type of subentry has its flow."""
 
 
-class LateControllerFlow(ConfigSubentryFlow):
+class LateSubentryFlow(ConfigSubentryFlow):
     """Becomes the real flow in its first step. That one's `__init__` is not run."""
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> SubentryFlowResult:
-        """Add a controller."""
+        """Add a subentry."""
         await self._async_become()
         return await self.async_step_user(answer)
 
@@ -23,5 +30,4 @@ class LateControllerFlow(ConfigSubentryFlow):
         return await self.async_step_reconfigure(answer)
 
     async def _async_become(self) -> None:
-        path = CONTROLLER_KINDS[self._subentry_type].flow
-        self.__class__ = await async_load(self.hass, path)
+        self.__class__ = await async_load(self.hass, SUBENTRY_FLOWS[self._subentry_type])
