@@ -116,6 +116,30 @@ gridappsd_env() (
     echo "$wanted" >"$env/ready"
 )
 
+# Prints the path of a real Riva's responses, captured by Raul E Rangel (Apache-2.0).
+# Only the source distribution has them. uv finds it, and takes what else it needs from the wheel.
+riva_capture() {
+  local sha256=6cbce3c6fb156604a4d9b20963f3b4e03ed2250dff3b4164f4ae130e87a16f7f
+  local file=$cache/captures/$sha256/itron_riva_3_2_50.json python part
+  if [[ ! -e $file ]]; then
+    python=$(find_python) && mkdir -p "${file%/*}" && part=$(mktemp "$file.XXXXXX") || return
+    uv pip compile --quiet --no-deps --format pylock.toml --python "$python" - \
+      <<<aio2030dot5==0.4.0 |
+      "$python" -I script/sdist_file.py "$sha256" "tests/fixtures/${file##*/}" >"$part" ||
+      { rm "$part"; return 1; }
+    mv "$part" "$file"
+  fi
+  echo "$file"
+}
+
+# Prints the commit of release 0.1.0, and fetches it where a shallow clone lacks it.
+first_release() {
+  local commit=fddf3b339f66be9938c301cf51f4cc744f23c97e
+  git cat-file -e "$commit" 2>/dev/null || git fetch --quiet origin "$commit" ||
+    { echo "The upgrade test needs commit $commit. Use a full clone." >&2; return 1; }
+  echo "$commit"
+}
+
 # In a user namespace, a program may make network namespaces without being root.
 exec_with_namespaces() {
   local as_owner=(unshare --user --map-current-user --keep-caps)

@@ -12,7 +12,11 @@ from zeroconf.asyncio import AsyncZeroconf
 from simulator import RIVA, Home, Simulator
 from simulator.warp import Clock, watch_recorder
 
-SHARED = Path(__file__).parents[2] / "shared"
+from .environment import ROOT, from_environment
+
+# IEEE's copyright: no package has these examples, so their tests alone may be skipped.
+ANNEX_C = ROOT.parent / "shared/standard/annex-c"
+NO_ANNEX_C = "the standard's examples (../shared/standard/annex-c) are absent"
 # These make up the bodies that they post.
 RAW_POSTS = ("tests/simulator/", "tests/sep2/test_connection.py", "tests/sep2/test_tls.py")
 # Folders and files that start processes or live through weeks. --quick leaves them out.
@@ -42,7 +46,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="run a sample, for the edit loop")
-    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--no-skips", action="store_true", help="let only annex C's tests skip")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -78,7 +82,7 @@ def pytest_make_collect_report(collector):
 
 
 def _forbid_skip(report, config):
-    if report.skipped and config.getoption("--no-skips"):
+    if report.skipped and config.getoption("--no-skips") and NO_ANNEX_C not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"No test may be skipped: {report.longrepr}"
     return report
@@ -116,10 +120,16 @@ def sent_documents(request):
 
 
 @pytest.fixture
-def shared():
-    if not SHARED.is_dir():
-        pytest.skip("the reference material (../shared) is absent")
-    return SHARED
+def annex_c():
+    if not ANNEX_C.is_dir():
+        pytest.skip(NO_ANNEX_C)
+    return ANNEX_C
+
+
+@pytest.fixture(scope="session")
+def capture():
+    """The file with a real Riva's responses."""
+    return Path(from_environment("riva_capture"))
 
 
 @pytest.fixture

@@ -100,9 +100,9 @@ def test_no_text_of_the_standards_schema_gets_through():
         assert kept == {"swVer", "mfHwVer", "mfModel"}
 
 
-def test_the_standards_examples_keep_their_shape_and_the_numbers_we_read(shared):
+def test_the_standards_examples_keep_their_shape_and_the_numbers_we_read(annex_c):
     changed = set()
-    for path in (shared / "standard/annex-c").iterdir():
+    for path in annex_c.iterdir():
         body = path.read_text()
         trees = (etree.fromstring(each.encode()).iter("{*}*") for each in (body, hide(body)))
         for before, after in zip(*trees, strict=True):

@@ -58,8 +58,8 @@ async def test_a_replay_reads_as_the_meter_did(sep2, at, sim, identity):
         assert await understood(replay, identity) == await understood(sim, identity)
 
 
-async def test_the_real_capture_survives_being_captured(sep2, identity, shared):
-    async with Simulator.replay(shared / "riva-3.2.50/itron_riva_3_2_50.json") as riva:
+async def test_the_real_capture_survives_being_captured(sep2, identity, capture):
+    async with Simulator.replay(capture) as riva:
         assert (await sep2("capture", riva.url)).code == 0
         before = await understood(riva, identity)
     assert before[3]["power"] == 2439

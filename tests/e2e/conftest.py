@@ -1,6 +1,5 @@
 import functools
 import shutil
-import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,8 +8,7 @@ import pytest
 import pytest_socket
 
 from demo.lan import METER_ADDRESSES, Lan
-
-from .harness import ROOT
+from tests.environment import from_environment
 
 
 @pytest.fixture(autouse=True)
@@ -44,11 +42,4 @@ def python(lan, release):
 
 @functools.cache
 def _install(release):
-    script = f'source script/env.sh; {release}_env; echo "$cache/{release}/bin/python"'
-    command = ["bash", "-euo", "pipefail", "-c", script]
-    return Path(subprocess.check_output(command, cwd=ROOT, text=True).strip())
-
-
-@pytest.fixture
-def capture(shared):
-    return shared / "riva-3.2.50/itron_riva_3_2_50.json"
+    return Path(from_environment(f'{release}_env; echo "$cache/{release}/bin/python"'))

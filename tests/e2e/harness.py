@@ -4,11 +4,9 @@ import asyncio
 import functools
 import re
 from contextlib import asynccontextmanager
-from pathlib import Path
 
 from demo.lan import METER_ADDRESSES
 
-ROOT = Path(__file__).parents[2]
 _RECORD = re.compile(r"^(?=\d{4}-\d\d-\d\d \d\d:|\S+:\d+: \w+Warning: )", re.MULTILINE)
 # A traceback through Home Assistant has our name too, as that of the cache folder.
 _OURS = re.compile(

@@ -15,8 +15,9 @@ import pytest
 
 from demo.api import Api, until
 from demo.household import wait_for_costs
+from tests.environment import ROOT
 
-from .harness import ROOT, on_lan
+from .harness import on_lan
 
 OFFLINE = {"UV_OFFLINE": "1"}
 

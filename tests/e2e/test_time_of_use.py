@@ -5,8 +5,9 @@ import re
 from demo.instance import Instance
 from demo.lan import METER_ADDRESSES
 from simulator import Simulator
+from tests.environment import ROOT
 
-from .harness import ROOT, complaints, on_lan, plugged_in
+from .harness import complaints, on_lan, plugged_in
 
 
 @on_lan

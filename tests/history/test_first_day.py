@@ -150,10 +150,9 @@ async def test_another_display_unit(home, clock):
     await home.assert_true(range(present() - 30, present()))
 
 
-async def test_the_real_capture(clock, mdns, shared, home):
-    dump = shared / "riva-3.2.50" / "itron_riva_3_2_50.json"
+async def test_the_real_capture(clock, mdns, capture, home):
     clock.set_wall(1791261391)
-    async with Simulator.replay(dump) as home.sim:
+    async with Simulator.replay(capture) as home.sim:
         await home.install()
         await clock.run(15)
         assert home.hass.states.get(home.id(KEYS[0])).state == "42239.863"

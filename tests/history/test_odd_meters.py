@@ -90,10 +90,9 @@ async def test_a_meter_whose_time_and_readings_always_bear_the_same_date(home, s
     await home.assert_true(range(present() - 30, present()), POLL)
 
 
-async def test_the_intervals_of_annex_c(home, sim, shared):
-    examples = shared / "standard" / "annex-c"
-    sets = (examples / "C14_step08_ReadingSetList.xml").read_text().replace('all="24"', 'all="4"')
-    readings = (examples / "C14_step10_ReadingList.xml").read_text()
+async def test_the_intervals_of_annex_c(home, sim, annex_c):
+    sets = (annex_c / "C14_step08_ReadingSetList.xml").read_text().replace('all="24"', 'all="4"')
+    readings = (annex_c / "C14_step10_ReadingList.xml").read_text()
     sim.table.reading("intervals_import").type["intervalLength"] = 300
     sim.route(sim.path("intervals_import"), sets)
     sim.route("/upt/0/mr/2/rs/*/r", readings)

@@ -36,8 +36,8 @@ def devices(hass, entry):
     return {each.name: each for each in found}
 
 
-async def test_the_real_capture(hass, shared, clock):
-    async with Simulator.replay(shared / "riva-3.2.50" / "itron_riva_3_2_50.json", 0.25) as sim:
+async def test_the_real_capture(hass, capture, clock):
+    async with Simulator.replay(capture, 0.25) as sim:
         entry = await add_meter(hass, sim)
         energy = ("kWh", "energy", "total_increasing")
         assert shown(hass, entry, "power") == ("2439", "W", "power", "measurement")

@@ -1,23 +1,14 @@
 import json
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 
 from simulator import Home, Simulator
+from tests.environment import ROOT, from_environment, output
 
-ROOT = Path(__file__).parents[2]
 INTEGRATION = Path("custom_components/sep2_meter")
 VERSION = json.loads((ROOT / INTEGRATION / "manifest.json").read_text())["version"]
-
-
-def output(*command, cwd=ROOT):
-    return subprocess.check_output(command, cwd=cwd, text=True).strip()
-
-
-def from_environment(script):
-    return output("bash", "-euo", "pipefail", "-c", f"source script/env.sh; {script}")
 
 
 def commit(repository):

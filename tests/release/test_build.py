@@ -3,7 +3,9 @@ from zipfile import ZipFile
 
 import pytest
 
-from .conftest import INTEGRATION, VERSION, commit, output
+from tests.environment import output
+
+from .conftest import INTEGRATION, VERSION, commit
 
 
 def files(archive):

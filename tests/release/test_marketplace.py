@@ -9,7 +9,9 @@ import pytest
 import yaml
 from PIL import Image
 
-from .conftest import INTEGRATION, ROOT, output
+from tests.environment import ROOT, output
+
+from .conftest import INTEGRATION
 
 
 @pytest.fixture

@@ -8,8 +8,9 @@ import sys
 import pytest
 
 from custom_components.sep2_meter import sep2
+from tests.environment import ROOT, from_environment, output
 
-from .conftest import ROOT, VERSION, from_environment, output
+from .conftest import VERSION
 
 MANUAL = (ROOT / "docs/library.md").read_text()
 IMPORT_ALL = """

@@ -9,8 +9,8 @@ from .client import number, schema, text
 
 
 @pytest.fixture
-async def sim(clock, shared):
-    async with Simulator.replay(shared / "riva-3.2.50/itron_riva_3_2_50.json") as sim:
+async def sim(clock, capture):
+    async with Simulator.replay(capture) as sim:
         yield sim
 
 

@@ -36,11 +36,11 @@ async def test_every_link_leads_to_valid_xml(client):
     assert len(seen) >= 4 + 3 * sum(len(point.readings) for point in client.sim.table.points)
 
 
-async def test_the_riva_has_the_structure_of_the_capture(client, shared):
+async def test_the_riva_has_the_structure_of_the_capture(client, capture):
     def shape(node):
         return [(each.tag, sorted(each.attrib)) for each in node.iter()]
 
-    dump = json.loads((shared / "riva-3.2.50/itron_riva_3_2_50.json").read_text())
+    dump = json.loads(capture.read_text())
     for target, reply in dump["responses"].items():
         if reply["status"] == 404:
             assert await client.status(target) == 404
