@@ -55,8 +55,7 @@ async def household(
         stack.callback(link.close)
         configuration += PUMP_CONFIGURATION
         if not options.empty:
-            shutil.copytree(_QUICK_HISTORY, folder / "custom_components" / _QUICK_HISTORY.name)
-            configuration += f"{_QUICK_HISTORY.name}:\n"
+            configuration += install_quick_history(folder)
         instance = Instance(
             folder,
             integration=options.integration,
@@ -77,6 +76,12 @@ async def household(
             await add_controllers(api, entry_id)
             await add_dashboard(api, entry_id)
         yield instance, meter
+
+
+def install_quick_history(folder: Path) -> str:
+    """Have history read without pauses. Returns the line for configuration.yaml."""
+    shutil.copytree(_QUICK_HISTORY, folder / "custom_components" / _QUICK_HISTORY.name)
+    return f"{_QUICK_HISTORY.name}:\n"
 
 
 async def _set_up_dashboard(api: Api, entry_id: str, *, signals: bool) -> None:

@@ -74,7 +74,7 @@ class Instance:
         self.folder = folder
         self.log_path = folder / "console.log"
         self.port = port
-        self._integration = integration
+        self.integration = integration
         self._time_zone = time_zone
         self._configuration = _CONFIGURATION + configuration
         program = [str(Path(__file__).with_name("confined.py"))]
@@ -112,7 +112,7 @@ class Instance:
         """Install the integration afresh, and wait until Home Assistant has started."""
         target = self.folder / "custom_components" / DOMAIN
         shutil.rmtree(target, ignore_errors=True)
-        shutil.copytree(self._integration, target, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(self.integration, target, ignore=shutil.ignore_patterns("__pycache__"))
         with self.log_path.open("ab") as log:
             self._process = await asyncio.create_subprocess_exec(
                 *self._command,

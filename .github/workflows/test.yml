@@ -24,6 +24,7 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
+          fetch-depth: 0 # The upgrade test installs an earlier release
       - name: Test
         env:
           TESTS: ${{ inputs.tests }}
