@@ -74,17 +74,19 @@ class _Planner:
         self, status: HourStatus, rows: Mapping[int, Row], running: Row, live: float | None
     ) -> None:
         self.status, self.rows, self.running, self.live = status, rows, running, live
-        self.confirmed = {
+        self.trusted = {
             boundary
-            for hour in status.recheck & status.asked
-            if self._agrees(hour) and self._rise(hour) > self._tolerance(hour)
+            for hour in rows.keys() & status.recheck & status.asked
+            if self._is_untouchable(hour) or self._is_confirmed(hour)
             for boundary in (hour, hour + 1)
         }
 
     def gaps(self) -> list[range]:
         gaps: list[range] = []
-        for run in runs(self.status.unsettled):
-            cuts = [run.start, *filter(self._is_anchor, run[1:]), run.stop]
+        unsettled = self.status.unsettled
+        anchors = set(filter(self._is_anchor, self.trusted | (unsettled - self.status.doubted)))
+        for run in runs(unsettled):
+            cuts = [run.start, *sorted(anchors.intersection(run[1:])), run.stop]
             gaps += (range(*pair) for pair in pairwise(cuts))
         return gaps
 
@@ -93,7 +95,7 @@ class _Planner:
         all_asked = status.asked.issuperset(gap)
         # An open gap reaches into the hour in progress: no row says yet where it ends.
         is_open = gap.stop == status.closed and not self._is_anchor(gap.stop)
-        held = [hour for hour in gap if not status.hour(hour).missing]
+        held = sorted(hour for hour in status.hours.keys() & gap if not status.hour(hour).missing)
         if not held or (status.recheck.issuperset(gap) and all(map(self._agrees, held))):
             return GapPlan(GapVerdict.LEFT if all_asked and not is_open else GapVerdict.WAITING)
         first = held[0]
@@ -110,15 +112,14 @@ class _Planner:
     def _is_anchor(self, boundary: int) -> bool:
         status = self.status
         checked = boundary in status.recheck and boundary - 1 in status.recheck
-        if self._is_untouchable(boundary - 1) or self._is_untouchable(boundary):
-            return True
-        return boundary in self.confirmed or not (boundary in status.doubted or checked)
+        return boundary in self.trusted or not (boundary in status.doubted or checked)
 
     def _is_untouchable(self, hour: int) -> bool:
-        """Whether an hour has a row that may be right, and the meter has nothing of it."""
-        status = self.status
-        unknown = hour in status.asked and hour not in status.hours
-        return unknown and hour in status.recheck and hour in self.rows
+        """Whether the meter has nothing of an hour whose row may be right."""
+        return hour not in self.status.hours
+
+    def _is_confirmed(self, hour: int) -> bool:
+        return self._agrees(hour) and self._rise(hour) > self._tolerance(hour)
 
     def _rise(self, hour: int) -> float:
         return self.rows[hour].state - self.rows[hour - 1].state

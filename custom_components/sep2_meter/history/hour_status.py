@@ -4,7 +4,8 @@ Boundary `n` is the moment at which hour `n` begins.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
 from typing import ClassVar, Self
 
 from ..sep2.history import NOTHING, Hour
@@ -51,11 +52,18 @@ class HourStatus:
         past = range(closed - cls.LOOK_BACK, closed)
         return cls(began, closed, doubted={*past, closed}, recheck=set(past if has_rows else ()))
 
+    def copy(self) -> Self:
+        """A record that can be changed apart from this one. What the sets hold never changes."""
+        return replace(self, **{each.name: copy(getattr(self, each.name)) for each in fields(self)})
+
     @property
     def unsettled(self) -> set[int]:
         """The closed hours that are not known to agree with the meter."""
-        beside = self.doubted | {boundary - 1 for boundary in self.doubted}
-        return {hour for hour in beside | self.recheck if self._oldest <= hour < self.closed}
+        beside = [range(run.start - 1, run.stop) for run in runs(self.doubted)]
+        hours: set[int] = set()
+        for run in (*beside, *runs(self.recheck)):
+            hours.update(range(max(run.start, self._oldest), min(run.stop, self.closed)))
+        return hours
 
     @property
     def wanted(self) -> set[int]:

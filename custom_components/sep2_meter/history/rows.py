@@ -1,7 +1,8 @@
 """An hourly series, the two ways of changing it, and the changes that need no meter."""
 
+from bisect import bisect_right
 from collections.abc import Container, Iterable, Mapping
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 # In Wh. Anything less is the rounding of floats.
@@ -39,9 +40,14 @@ type Step = Write | Shift
 
 def runs(numbers: Iterable[int]) -> list[range]:
     """Group numbers into rising runs of consecutive ones."""
-    groups = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
-    members = ([number for _, number in group] for _, group in groups)
-    return [range(each[0], each[-1] + 1) for each in members]
+    ordered = sorted(set(numbers))
+    places, found, start = range(len(ordered)), [], 0
+    while start < len(ordered):
+        # A run can hold a year of hours. Within it, a number less its place is constant.
+        stop = bisect_right(places, ordered[start] - start, key=lambda at: ordered[at] - at)
+        found.append(range(ordered[start], ordered[stop - 1] + 1))
+        start = stop
+    return found
 
 
 def row_before(rows: Mapping[int, Row], hour: int) -> int | None:

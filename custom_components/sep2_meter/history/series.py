@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -136,7 +135,7 @@ class Series:
             seams=frozenset(hour for a, b in seams for hour in hours_of(int(a), int(b) + 1)),
             requests=tuple(self._requests),
         )
-        job = partial(reconcile, status=deepcopy(status), facts=facts)
+        job = partial(reconcile, status=status and status.copy(), facts=facts)
         self.status = status = await async_in_recorder(self._hass, job)
         if status:
             del self._requests[: len(facts.requests)]
