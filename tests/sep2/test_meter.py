@@ -12,8 +12,8 @@ async def read(meter, *keys):
     return await meter.read([channels[key] for key in keys] or channels.values())
 
 
-async def test_the_real_capture(shared, connect):
-    async with Simulator.replay(shared / "riva-3.2.50" / "itron_riva_3_2_50.json") as sim:
+async def test_the_real_capture(capture, connect):
+    async with Simulator.replay(capture) as sim:
         meter = sep2.Meter(connect(sim))
         survey = await meter.survey()
         values = await meter.read(survey.channels.values())
@@ -37,12 +37,12 @@ async def test_the_real_capture(shared, connect):
 
 
 @pytest.fixture
-def annex(shared, sim):
+def annex(annex_c, sim):
     """Serves the payloads of some of annex C's steps, each where its own href says."""
 
     def serve(*patterns):
         for pattern in patterns:
-            for file in sorted((shared / "standard" / "annex-c").glob(pattern)):
+            for file in sorted(annex_c.glob(pattern)):
                 body = file.read_bytes()
                 sim.override(re.search(rb'href="([^"]+)"', body)[1].decode(), body=body)
 
@@ -56,15 +56,14 @@ async def test_annex_c_instantaneous_demand(annex, meter):
 
 
 @pytest.mark.parametrize("table", [MINIMAL])
-async def test_annex_c_summation_with_tiers(annex, meter, sim, shared):
-    folder = shared / "standard" / "annex-c"
+async def test_annex_c_summation_with_tiers(annex, meter, sim, annex_c):
     annex("C13_step02*", "C13_step06*", "C13_step08*")
     # The annex shows neither the other types nor the Reading, and only one item of its set.
     for number in range(1, 6):
         sim.route(f"/upt/0/mr/{number}/rt", "<ReadingType/>")
-    listing = (folder / "C13_step04_MeterReadingList.xml").read_bytes()
+    listing = (annex_c / "C13_step04_MeterReadingList.xml").read_bytes()
     sim.override("/upt/0/mr", body=re.sub(b"<ReadingLink[^>]*>", b"", listing))
-    page = (folder / "C13_step10_ReadingList.xml").read_bytes()
+    page = (annex_c / "C13_step10_ReadingList.xml").read_bytes()
     sim.override("/upt/0/mr/0/rs/0/r", body=page.replace(b'all="5"', b'all="1"'))
     values = await read(meter)
     assert values["energy_import"] == 361_231_000

@@ -218,10 +218,9 @@ async def test_a_list_that_never_ends(read, sim):
         await read()
 
 
-async def test_the_example_of_annex_c(read, sim, shared):
-    examples = shared / "standard" / "annex-c"
-    sets = (examples / "C14_step08_ReadingSetList.xml").read_text().replace('all="24"', 'all="4"')
-    readings = (examples / "C14_step10_ReadingList.xml").read_text()
+async def test_the_example_of_annex_c(read, sim, annex_c):
+    sets = (annex_c / "C14_step08_ReadingSetList.xml").read_text().replace('all="24"', 'all="4"')
+    readings = (annex_c / "C14_step10_ReadingList.xml").read_text()
     sim.route("/upt/0/mr/2/rs", sets)
     sim.route("/upt/0/mr/2/rs/*/r", readings)
     hour = 1338846000 // HOUR

@@ -6,14 +6,17 @@ import pytest
 from lxml import etree
 
 from simulator import Response
+from simulator.messages import element, fields
 
 from .conftest import values
 
+ZIGBEE = "http://zigbee.org/sep"
+
 
 @pytest.fixture
-def annex(shared):
+def annex(annex_c):
     def read(step):
-        (path,) = (shared / "standard/annex-c").glob(f"{step}_*.xml")
+        (path,) = annex_c.glob(f"{step}_*.xml")
         return path.read_text().replace("{hostname}", "").strip()
 
     return read
@@ -59,20 +62,47 @@ async def test_c17_time_of_use(annex, sim, home, start_time):
 
 
 @pytest.mark.parametrize("start_time", [1357516800 + 60])
-async def test_the_price_example_of_the_slides(shared, sim, home, start_time):
-    text = (shared / "standard/overview-slides.txt").read_text()
-    text = re.sub(r"```|\(Continued on next slide\)|IEEE STANDARDS ASSOCIATION", "", text)
-    text = re.sub(r"zigbee.org/\s+sep", "zigbee.org/sep", text)
+async def test_the_price_example_of_the_slides(sim, home, start_time):
+    """No package has IEEE's slides, so this restates their values, slips included."""
 
-    def slide(name):
-        return re.findall(rf"<{name} .*?</{name}>", text, re.DOTALL)[-1]
+    def serve(path, name, *content):
+        item = element(name, *content, href=f"{path}/1")
+        sim.route(path, element(f"{name}List", item, href=path, all=1, results=1, xmlns=ZIGBEE))
+
+    def link(name, href, count=1):
+        return element(f"{name}ListLink", href=href, all=count)
 
     sim.add_link("TariffProfileListLink", "/tp")
-    sim.route("/tp", slide("TariffProfileList"))
-    sim.route("/tp/1/rc", slide("RateComponentList"))
-    sim.route("/rt/1", slide("ReadingType"))
-    sim.route("/tp/1/rc/1/acttti", slide("TimeTariffIntervalList"))
-    sim.route("/tp/1/rc/1/tti/0/cti", slide("ConsumptionTariffIntervalList"))
+    money = fields(mRID="a1", currency=840, pricePowerOfTenMultiplier=-6, primacy=0)
+    rates = link("RateComponent", "/tp/1/rc")
+    serve("/tp", "TariffProfile", money, rates, fields(serviceCategoryKind=0))
+    serve(
+        "/tp/1/rc",
+        "RateComponent",
+        fields(mRID="a2"),
+        link("ActiveTimeTariffInterval", "/active"),
+        element("ReadingTypeLink", href="/rt/1"),
+        fields(roleFlags=1),
+        link("TimeTariffInterval", "/not/served", 5),
+    )
+    what = fields(accumulationBehavior=9, commodity=1, dataQualifier=12, flowDirection=1, kind=37)
+    steps = fields(numberOfConsumptionBlocks=1, numberOfTouTiers=1)
+    unit = fields(phase=0, powerOfTenMultiplier=3, uom=72)
+    sim.route("/rt/1", element("ReadingType", what, steps, unit, href="/rt/1", xmlns=ZIGBEE))
+    began = start_time - 60
+    status = fields(currentStatus=1, dateTime=began, potentiallySuperseded="false")
+    serve(
+        "/active",
+        "TimeTariffInterval",
+        fields(mRID="a3", creationTime=began - 86400),
+        element("EventStatus", status),
+        element("interval", fields(duration=28800, start=began)),
+        fields(randomizeDuration=300, randomizeStart=300),
+        link("ConsumptionTariffInterval", "/blocks"),
+        fields(touTier=1),
+    )
+    block = fields(consumptionBlock=1, price=113000, startValue=0)
+    serve("/blocks", "ConsumptionTariffInterval", block)
     current = (await home.start()).tariffs["import"].current
     assert (current.price, current.tier, home.board.currencies) == (0.113, 1, {"import": "USD"})
 
