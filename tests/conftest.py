@@ -1,5 +1,7 @@
+import gc
 import logging
 import time
+from functools import partial
 from itertools import filterfalse
 from pathlib import Path
 from unittest.mock import patch
@@ -19,19 +21,21 @@ ANNEX_C = ROOT.parent / "shared/standard/annex-c"
 NO_ANNEX_C = "the standard's examples (../shared/standard/annex-c) are absent"
 # These make up the bodies that they post.
 RAW_POSTS = ("tests/simulator/", "tests/sep2/test_connection.py", "tests/sep2/test_tls.py")
-# Folders and files that start processes or live through weeks. --quick leaves them out.
-SLOW = {
+# Folders and files whose tests mostly wait for other processes.
+REAL_TIME = {"e2e", "test_gridappsd.py"}
+# With those that start processes or live through weeks. --quick leaves them all out.
+SLOW = REAL_TIME | {
     "issues",
-    "e2e",
     "release",
     "test_first_day.py",
-    "test_gridappsd.py",
     "test_long_lists.py",
     "test_loops.py",
     "test_outages.py",
     "test_soak.py",
 }
 
+# Virtual time makes short-lived objects so fast that the default spends its time on them.
+gc.set_threshold(100_000)
 logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 watch_recorder()
 settings.register_profile(
@@ -50,22 +54,35 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    # A long test that came last would leave the other cores idle.
-    items.sort(key=_is_slow, reverse=True)
     if config.getoption("--quick"):
         kept = _sample(items)
         config.hook.pytest_deselected(items=[each for each in items if each not in kept])
         items[:] = kept
+    items[:] = _keeping_cores_busy(items)
 
 
-def _is_slow(item):
-    return not SLOW.isdisjoint(item.nodeid.partition("::")[0].split("/"))
+def _is_in(names, item):
+    return not names.isdisjoint(item.nodeid.partition("::")[0].split("/"))
+
+
+def _is_long(item):
+    return _is_in(SLOW, item) or "database" in item.fixturenames
+
+
+def _keeping_cores_busy(items):
+    """Long tests go first, and those that wait are spread among those that compute."""
+    waiting = [each for each in items if _is_in(REAL_TIME, each)]
+    ordered = sorted((each for each in items if each not in waiting), key=_is_long, reverse=True)
+    long = sum(map(_is_long, items))
+    for number, item in enumerate(waiting):
+        ordered.insert(number * long // len(waiting), item)
+    return ordered
 
 
 def _sample(items):
     """Each test's first case; but of those that start Home Assistant, only each file's first."""
     firsts = {}
-    for item in filterfalse(_is_slow, items):
+    for item in filterfalse(partial(_is_in, SLOW), items):
         starts_it = not {"hass", "database"}.isdisjoint(item.fixturenames)
         firsts.setdefault((item.path, None if starts_it else item.originalname), item)
     return dict.fromkeys(firsts.values())
