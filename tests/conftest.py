@@ -1,5 +1,7 @@
+import gc
 import logging
 import time
+from functools import partial
 from itertools import filterfalse
 from pathlib import Path
 from unittest.mock import patch
@@ -12,22 +14,28 @@ from zeroconf.asyncio import AsyncZeroconf
 from simulator import RIVA, Home, Simulator
 from simulator.warp import Clock, watch_recorder
 
-SHARED = Path(__file__).parents[2] / "shared"
+from .environment import ROOT, from_environment
+
+# IEEE's copyright: no package has these examples, so their tests alone may be skipped.
+ANNEX_C = ROOT.parent / "shared/standard/annex-c"
+NO_ANNEX_C = "the standard's examples (../shared/standard/annex-c) are absent"
 # These make up the bodies that they post.
 RAW_POSTS = ("tests/simulator/", "tests/sep2/test_connection.py", "tests/sep2/test_tls.py")
-# Folders and files that start processes or live through weeks. --quick leaves them out.
-SLOW = {
+# Folders and files whose tests mostly wait for other processes.
+REAL_TIME = {"e2e", "test_gridappsd.py"}
+# With those that start processes or live through weeks. --quick leaves them all out.
+SLOW = REAL_TIME | {
     "issues",
-    "e2e",
     "release",
     "test_first_day.py",
-    "test_gridappsd.py",
     "test_long_lists.py",
     "test_loops.py",
     "test_outages.py",
     "test_soak.py",
 }
 
+# Virtual time makes short-lived objects so fast that the default spends its time on them.
+gc.set_threshold(100_000)
 logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
 watch_recorder()
 settings.register_profile(
@@ -42,26 +50,39 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="run a sample, for the edit loop")
-    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--no-skips", action="store_true", help="let only annex C's tests skip")
 
 
 def pytest_collection_modifyitems(config, items):
-    # A long test that came last would leave the other cores idle.
-    items.sort(key=_is_slow, reverse=True)
     if config.getoption("--quick"):
         kept = _sample(items)
         config.hook.pytest_deselected(items=[each for each in items if each not in kept])
         items[:] = kept
+    items[:] = _keeping_cores_busy(items)
 
 
-def _is_slow(item):
-    return not SLOW.isdisjoint(item.nodeid.partition("::")[0].split("/"))
+def _is_in(names, item):
+    return not names.isdisjoint(item.nodeid.partition("::")[0].split("/"))
+
+
+def _is_long(item):
+    return _is_in(SLOW, item) or "database" in item.fixturenames
+
+
+def _keeping_cores_busy(items):
+    """Long tests go first, and those that wait are spread among those that compute."""
+    waiting = [each for each in items if _is_in(REAL_TIME, each)]
+    ordered = sorted((each for each in items if each not in waiting), key=_is_long, reverse=True)
+    long = sum(map(_is_long, items))
+    for number, item in enumerate(waiting):
+        ordered.insert(number * long // len(waiting), item)
+    return ordered
 
 
 def _sample(items):
     """Each test's first case; but of those that start Home Assistant, only each file's first."""
     firsts = {}
-    for item in filterfalse(_is_slow, items):
+    for item in filterfalse(partial(_is_in, SLOW), items):
         starts_it = not {"hass", "database"}.isdisjoint(item.fixturenames)
         firsts.setdefault((item.path, None if starts_it else item.originalname), item)
     return dict.fromkeys(firsts.values())
@@ -78,7 +99,7 @@ def pytest_make_collect_report(collector):
 
 
 def _forbid_skip(report, config):
-    if report.skipped and config.getoption("--no-skips"):
+    if report.skipped and config.getoption("--no-skips") and NO_ANNEX_C not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"No test may be skipped: {report.longrepr}"
     return report
@@ -116,10 +137,16 @@ def sent_documents(request):
 
 
 @pytest.fixture
-def shared():
-    if not SHARED.is_dir():
-        pytest.skip("the reference material (../shared) is absent")
-    return SHARED
+def annex_c():
+    if not ANNEX_C.is_dir():
+        pytest.skip(NO_ANNEX_C)
+    return ANNEX_C
+
+
+@pytest.fixture(scope="session")
+def capture():
+    """The file with a real Riva's responses."""
+    return Path(from_environment("riva_capture"))
 
 
 @pytest.fixture
