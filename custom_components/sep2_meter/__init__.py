@@ -78,7 +78,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     await readings.registers.async_load()
     signals = SignalCoordinator(hass, entry, supervisor)
     await signals.async_load()
-    prices = _async_start_prices(hass, entry, signals)
+    prices = await _async_start_prices(hass, entry, signals)
     costs = history.CostManager(hass, entry, prices)
     bills = BillCoordinator(hass, entry, prices, RecordedUsage(hass, entry, costs.quarters))
     past = history.HistoryManager(
@@ -113,8 +113,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     return True
 
 
-@callback
-def _async_start_prices(
+async def _async_start_prices(
     hass: HomeAssistant, entry: MeterConfigEntry, signals: SignalCoordinator
 ) -> PriceCoordinator:
     """Make the one model of prices, and keep it told of the server's."""
@@ -127,7 +126,7 @@ def _async_start_prices(
 
     pass_on()
     entry.async_on_unload(signals.async_add_listener(pass_on))
-    prices.async_start()
+    await prices.async_start()
     return prices
 
 

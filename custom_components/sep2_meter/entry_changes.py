@@ -1,12 +1,16 @@
 """Lets a part follow its entry's options and subentries without a reload."""
 
+from collections.abc import Callable
+
 from homeassistant.config_entries import SIGNAL_CONFIG_ENTRY_CHANGED, ConfigEntry, ConfigEntryChange
-from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 
 
 @callback
-def async_on_entry_change(hass: HomeAssistant, entry: ConfigEntry, listener: CALLBACK_TYPE) -> None:
+def async_on_entry_change(
+    hass: HomeAssistant, entry: ConfigEntry, listener: Callable[[], object]
+) -> None:
     """Hear of any change to an entry until it unloads."""
 
     # Not an update listener: Home Assistant forbids flows to reload an entry that has one.

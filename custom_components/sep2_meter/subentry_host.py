@@ -12,8 +12,9 @@ from homeassistant.util.hass_dict import HassKey
 
 from .const import DOMAIN
 from .entry_changes import async_on_entry_change
+from .late import async_load
 from .signals.coordinator import SignalCoordinator
-from .subentry_kinds import CONTROLLER_KINDS, async_load
+from .subentry_kinds import CONTROLLER_KINDS
 from .tariff.coordinator import PriceCoordinator
 
 if TYPE_CHECKING:

@@ -1,9 +1,6 @@
 """The kinds of controller that can be added to a meter. Their code is loaded when it is needed."""
 
-from typing import Any, NamedTuple
-
-from homeassistant.core import HomeAssistant
-from homeassistant.helpers.importlib import async_import_module
+from typing import NamedTuple
 
 
 class KindPaths(NamedTuple):
@@ -20,9 +17,3 @@ CONTROLLER_KINDS = {
     "peak_guard": KindPaths("control.peak.subentries:PeakGuards", "flows.peak_guard:PeakGuardFlow"),
 }
 """By subentry type."""
-
-
-async def async_load(hass: HomeAssistant, path: str) -> Any:
-    """Import a `module:name` of this integration, outside the event loop."""
-    module, _, name = path.partition(":")
-    return getattr(await async_import_module(hass, f"{__package__}.{module}"), name)

@@ -18,7 +18,7 @@ from tests.helpers import add_meter, state
 
 from .conftest import act
 
-NOT_FOR_A_RIVA = ("sep2.signals", "sep2.utility", "control.", "function_sets.part")
+NOT_FOR_A_RIVA = ("sep2.signals", "sep2.utility", "control.", "function_sets.part", "tariff.model")
 A_RIVAS_DAY = """
 import asyncio, json, sys
 from benchmark.house import START, add_meter, home_assistant
@@ -37,7 +37,7 @@ print(json.dumps([name.partition("sep2_meter.")[2] for name in sys.modules]))
 """
 
 
-def test_a_riva_imports_no_code_for_signals_or_controllers():
+def test_a_riva_imports_no_code_for_signals_tariffs_or_controllers():
     root = Path(__file__).parents[2]
     command = [sys.executable, "-c", A_RIVAS_DAY]
     done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from custom_components.sep2_meter.tariff.holidays import CalendarHolidays, holiday_dates
 from custom_components.sep2_meter.tariff.model import DAYS, TariffError
-from custom_components.sep2_meter.tariff.prices import next_change, slot_at
-from custom_components.sep2_meter.tariff.schedule import ImportedSoFar, TariffSchedule
+from custom_components.sep2_meter.tariff.prices import ImportedSoFar, next_change, slot_at
+from custom_components.sep2_meter.tariff.schedule import TariffSchedule
 from custom_components.sep2_meter.tariff.stored import read_versions, write_versions
 from custom_components.sep2_meter.tariff.validation import validate
 from custom_components.sep2_meter.tariff.versions import TariffVersions

@@ -10,8 +10,8 @@ from homeassistant.helpers.service import verify_domain_control
 from homeassistant.helpers.storage import Store
 
 from ..const import DOMAIN
+from ..late import async_load
 from ..storage import SHED_LOADS
-from ..subentry_kinds import async_load
 from ..text import async_load_texts
 
 _SHED_LOADS = probatio.Schema(

@@ -12,9 +12,10 @@ from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
+from ..late import async_load
 from ..signals.coordinator import SignalCoordinator
 from ..storage import EntryStore
-from ..subentry_kinds import CONTROLLER_KINDS, async_load
+from ..subentry_kinds import CONTROLLER_KINDS
 from ..tariff.coordinator import PriceCoordinator
 from ..text import async_load_texts
 from .entity import async_register_device

@@ -4,7 +4,8 @@ from typing import Any
 
 from homeassistant.config_entries import ConfigSubentryFlow, SubentryFlowResult
 
-from ..subentry_kinds import CONTROLLER_KINDS, async_load
+from ..late import async_load
+from ..subentry_kinds import CONTROLLER_KINDS
 from ..tariff import SUBENTRY_TARIFF
 
 SUBENTRY_FLOWS = {

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from homeassistant.core import HomeAssistant
 
+from ..late import async_load
 from ..sep2 import Survey
 from ..sep2.function_sets import may_have_signals
-from ..subentry_kinds import async_load
 
 if TYPE_CHECKING:
     from ..sep2.utility import Discovered

@@ -1,6 +1,6 @@
 """Actions: the prices of a span of time, and the home's hours under other tariffs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -20,11 +20,9 @@ from homeassistant.helpers import config_validation as cv
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
+from ..late import async_load
 from .billing import BillCoordinator
-from .compare import compare_tariffs
-from .presets import Preset, load_presets
 from .prices import SIDES, YEAR, PriceSlot, PriceSource, Side
-from .validation import LARGEST
 
 type BillsOf = Callable[[str | None], BillCoordinator]
 """Finds a loaded meter by its entry's id, or the only one. Raises where there is none."""
@@ -57,7 +55,7 @@ def async_setup_tariff_actions(hass: HomeAssistant, bills_of: BillsOf) -> None:
 async def _get_prices(bills_of: BillsOf, call: ServiceCall) -> ServiceResponse:
     prices = bills_of(call.data.get(ATTR_CONFIG_ENTRY_ID)).prices
     if not prices.sensors:
-        raise _invalid("no_prices")
+        raise invalid("no_prices")
     if (source := prices.source) is None:
         raise HomeAssistantError(translation_domain=DOMAIN, translation_key="prices_unavailable")
     now = dt_util.utcnow().replace(microsecond=0)
@@ -84,56 +82,32 @@ def _list(source: PriceSource, span: tuple[datetime, datetime], currency: str) -
 
 
 async def _compare(bills_of: BillsOf, call: ServiceCall) -> ServiceResponse:
-    hass, bills = call.hass, bills_of(call.data.get(ATTR_CONFIG_ENTRY_ID))
-    now = dt_util.utcnow()
-    last_hour = now.replace(minute=0, second=0, microsecond=0)
+    bills = bills_of(call.data.get(ATTR_CONFIG_ENTRY_ID))
+    last_hour = dt_util.utcnow().replace(minute=0, second=0, microsecond=0)
     end = min(_time(call, "end") or last_hour, last_hour)
     span = _checked(_time(call, "start") or end - _COMPARED, end)
-    presets = _with_prices(await hass.async_add_executor_job(load_presets), call.data["prices"])
-    if not bills.usage.available:
-        raise _invalid("compare_no_recorder")
-    schedule = bills.prices.schedule
-    in_quarters = schedule is not None and schedule.needs_quarters(now)
-    return await hass.async_add_executor_job(
-        compare_tariffs,
-        schedule.versions.on(schedule.day_of(now)) if schedule else None,
-        presets,
-        await bills.usage.async_read(span[0], in_quarters=in_quarters),
-        span,
-        dt_util.get_default_time_zone(),
-        schedule.calendars if schedule else None,
-    )
-
-
-def _with_prices(
-    presets: dict[str, Preset], own: Mapping[str, Mapping[str, float]]
-) -> dict[str, Preset]:
-    for key, prices in own.items():
-        if (preset := presets.get(key)) is None:
-            raise _invalid("unknown_preset", name=key, known=", ".join(presets))
-        usable = all(abs(each) < LARGEST for each in prices.values())
-        if not usable or prices.keys() != preset.prices.keys():
-            raise _invalid("preset_prices", name=key, known=", ".join(preset.prices))
-        presets[key] = replace(preset, prices=prices, prices_date=None, includes_riders=None)
-    return presets
+    compare = await async_load(call.hass, "tariff.compare_action:async_compare")
+    answer: ServiceResponse = await compare(bills, span, call.data["prices"])
+    return answer
 
 
 def _time(call: ServiceCall, field: str) -> datetime | None:
     when: datetime | None = call.data.get(field)
     if when and when.year not in _YEARS:
-        raise _invalid("span_year")
+        raise invalid("span_year")
     return when and dt_util.as_utc(when)
 
 
 def _checked(start: datetime, end: datetime) -> tuple[datetime, datetime]:
     if start >= end:
-        raise _invalid("span_empty")
+        raise invalid("span_empty")
     if end - start > YEAR:
-        raise _invalid("span_too_long")
+        raise invalid("span_too_long")
     return start, end
 
 
-def _invalid(key: str, **placeholders: str) -> ServiceValidationError:
+def invalid(key: str, **placeholders: str) -> ServiceValidationError:
+    """The error for a call that can't be answered."""
     return ServiceValidationError(
         translation_domain=DOMAIN, translation_key=key, translation_placeholders=placeholders
     )

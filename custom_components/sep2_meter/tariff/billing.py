@@ -1,22 +1,24 @@
 """Keeps the present billing period's bill up to date."""
 
 import asyncio
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.event import async_track_time_change, async_track_utc_time_change
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
-from homeassistant.util import dt as dt_util
 
 from ..const import LOGGER
-from .bill import PROJECTION_BASIS, Bill, bill_so_far, projected_bill
+from ..late import async_load
 from .coordinator import PriceCoordinator
-from .costs import Usage, within
+from .prices import ImportedSoFar
 from .recorded import RecordedUsage
-from .schedule import ImportedSoFar, TariffSchedule
+
+if TYPE_CHECKING:
+    from .bill import Bill
+    from .schedule import TariffSchedule
 
 # The recorder compiles its statistics ten seconds after every fifth minute.
 _MINUTES, _SECOND = "/5", 30
@@ -91,10 +93,9 @@ class BillCoordinator(DataUpdateCoordinator[BillingPeriod | None]):
     async def _async_update_data(self) -> BillingPeriod | None:
         if (schedule := self._schedule) is None or not self.usage.available:
             return None
-        now = dt_util.utcnow()
-        start = min(schedule.billing_period(now)[0], now - PROJECTION_BASIS)
-        usage = await self.usage.async_read(start, in_quarters=schedule.needs_quarters(now))
-        return await self.hass.async_add_executor_job(_billing_period, schedule, usage, now)
+        work_out = await async_load(self.hass, "tariff.present_bill:async_billing_period")
+        period: BillingPeriod = await work_out(self.hass, schedule, self.usage)
+        return period
 
     def _imported(self) -> ImportedSoFar | None:
         tiered = self._schedule and any(each.tiers for each in self._schedule.versions.all)
@@ -102,17 +103,3 @@ class BillCoordinator(DataUpdateCoordinator[BillingPeriod | None]):
             return None
         bill = self.data.so_far
         return ImportedSoFar(bill.end, bill.energy.imported, bool(self.data.missing_hours))
-
-
-def _billing_period(
-    schedule: TariffSchedule, usage: Sequence[Usage], now: datetime
-) -> BillingPeriod:
-    start, end = schedule.billing_period(now)
-    outages = within((each for each in usage if each.hours > 1), start, now)
-    return BillingPeriod(
-        start=start,
-        end=end,
-        so_far=bill_so_far(schedule, usage, now),
-        projected=projected_bill(schedule, usage, now),
-        estimated_hours=sum(each.hours for each in outages),
-    )

@@ -3,11 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from homeassistant.config_entries import (
-    ConfigEntry,
-)
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import EVENT_CORE_CONFIG_UPDATE
 from homeassistant.core import CALLBACK_TYPE, HassJob, HomeAssistant, callback
 from homeassistant.helpers.event import async_call_later
@@ -16,13 +14,14 @@ from homeassistant.util import dt as dt_util
 
 from ..const import LOGGER
 from ..entry_changes import async_on_entry_change
+from ..late import async_load
 from . import SUBENTRY_TARIFF
-from .holiday_calendars import HolidayCalendars
-from .prices import SIDES, YEAR, PriceSlot, PriceSource, Side, next_change, slot_at
-from .schedule import ImportedSoFar, TariffSchedule
+from .prices import SIDES, YEAR, ImportedSoFar, PriceSlot, PriceSource, Side, next_change, slot_at
 from .server import ServerPrices
-from .stored import read_versions
-from .versions import TariffVersions
+
+if TYPE_CHECKING:
+    from .entered import EnteredPrices
+    from .schedule import TariffSchedule
 
 # Waking costs nothing, and notices within a minute that the system's clock was set.
 _LONGEST_SLEEP = 60
@@ -52,10 +51,9 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
         """The entered tariff. It never changes, but is replaced, so any thread may read it."""
         self.subentry_id: str | None = None
         self._stored: Mapping[str, Any] | None = None
-        self._versions: TariffVersions | None = None
+        self._entered: EnteredPrices | None = None
         self._imported: ImportedSoFar | None = None
         self._server = ServerPrices()
-        self._calendars = HolidayCalendars(hass, entry, self._rebuild)
         self._cancel_timer: CALLBACK_TYPE = lambda: None
 
     @property
@@ -66,9 +64,10 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
     @property
     def sensors(self) -> frozenset[str]:
         """The keys of the price sensors that this meter has. Empty if it has no prices at all."""
-        if self._versions is None:
+        if self.schedule is None:
             return self._server.sensors
-        export = ["price_export"] if any(each.pays_export for each in self._versions.all) else []
+        versions = self.schedule.versions.all
+        export = ["price_export"] if any(each.pays_export for each in versions) else []
         return self._server.sensors | {"price_import", "price_tier", "next_price_change", *export}
 
     def slots(self, side: Side, start: datetime, end: datetime) -> Iterable[PriceSlot]:
@@ -81,13 +80,14 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
         named = slot.currency if slot else self._server.currencies.get(side)
         return (None if self.schedule else named) or self.hass.config.currency
 
-    @callback
-    def async_start(self) -> None:
+    async def async_start(self) -> None:
         """Follow the tariff and the time zone until the entry is unloaded."""
         hass, entry = self.hass, self.config_entry
-        async_on_entry_change(hass, entry, self._entry_changed)
+        async_on_entry_change(
+            hass, entry, lambda: entry.async_create_task(hass, self._async_follow_tariff())
+        )
         entry.async_on_unload(hass.bus.async_listen(EVENT_CORE_CONFIG_UPDATE, self._rebuild))
-        self._entry_changed()
+        await self._async_follow_tariff()
 
     @callback
     def async_set_server(self, server: ServerPrices) -> None:
@@ -112,25 +112,21 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
         self._publish()
         return self.data
 
-    @callback
-    def _entry_changed(self) -> None:
-        subentry = next(iter(self.config_entry.get_subentries_of_type(SUBENTRY_TARIFF)), None)
+    async def _async_follow_tariff(self) -> None:
+        hass, entry = self.hass, self.config_entry
+        if entry.get_subentries_of_type(SUBENTRY_TARIFF):
+            make: type[EnteredPrices] = await async_load(hass, "tariff.entered:EnteredPrices")
+            self._entered = self._entered or make(hass, entry, self._rebuild)
+        subentry = next(iter(entry.get_subentries_of_type(SUBENTRY_TARIFF)), None)
         found = (subentry.subentry_id, subentry.data) if subentry else (None, None)
-        if found != (self.subentry_id, self._stored):
+        if self._entered and found != (self.subentry_id, self._stored):
             self.subentry_id, self._stored = found
-            self._versions = read_versions(subentry.data) if subentry else None
-            self._calendars.async_follow(
-                self._versions.calendars if self._versions else frozenset()
-            )
+            self._entered.async_follow(self._stored)
             self._rebuild()
 
     @callback
     def _rebuild(self, _: object = None) -> None:
-        zone = dt_util.get_default_time_zone()
-        versions, calendars = self._versions, self._calendars.known
-        self.schedule = (
-            TariffSchedule(versions, zone, calendars, self._imported) if versions else None
-        )
+        self.schedule = self._entered.schedule(self._imported) if self._entered else None
         self._publish()
 
     def _publish(self) -> None:

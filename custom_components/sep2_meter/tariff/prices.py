@@ -22,6 +22,16 @@ class PriceBlock:
 
 
 @dataclass(frozen=True, slots=True)
+class ImportedSoFar:
+    """How much had been imported in the billing period by some moment."""
+
+    at: datetime
+    kwh: float
+    is_estimate: bool = False
+    """Some hours weren't recorded, so it may be more."""
+
+
+@dataclass(frozen=True, slots=True)
 class PriceSlot:
     """A stretch of time, in UTC, with one price per kWh. None is unknown; 0 and less are prices."""
 

@@ -8,20 +8,10 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from .day_plan import Rate, day_plan, month_prices
 from .holidays import CalendarHolidays, holiday_dates
 from .model import HOLIDAY, WEEKDAYS, EnteredTariff
-from .prices import PriceBlock, PriceSlot, Side
+from .prices import ImportedSoFar, PriceBlock, PriceSlot, Side
 from .versions import TariffVersions
 
 _SECOND = timedelta(seconds=1)
-
-
-@dataclass(frozen=True, slots=True)
-class ImportedSoFar:
-    """How much had been imported in the billing period by some moment."""
-
-    at: datetime
-    kwh: float
-    is_estimate: bool = False
-    """Some hours weren't recorded, so it may be more."""
 
 
 @dataclass(frozen=True, slots=True)

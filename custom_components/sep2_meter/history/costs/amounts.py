@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from math import fsum
+from typing import TYPE_CHECKING
 from zlib import crc32
 
 from ...sep2.history import HOUR, hours_of
 from ...tariff.costs import Usage, price_usage, total
 from ...tariff.prices import PriceSlot, PriceSource, Side
-from ...tariff.schedule import TariffSchedule
 from ..rows import Row, Shift, Step, Write, changes, row_before
 from .record import LOOK_BACK
+
+if TYPE_CHECKING:
+    from ...tariff.schedule import TariffSchedule
 
 # Anything less is the rounding of floats.
 NEGLIGIBLE_COST = 1e-7
@@ -97,6 +100,8 @@ class Pricer:
     energy: Energy
     imported: Energy
     """It decides the block of a tiered tariff, also for export."""
+    tiered: TariffSchedule | None = None
+    """The source, if it is such a tariff."""
 
     def hour(self, hour: int) -> float | None:
         """The cost of an hour that has closed. None means that a price is unknown."""
@@ -127,9 +132,9 @@ class Pricer:
         return total(each.amount for each in priced if each.side == self.flow)
 
     def _imported_before(self, hour: int) -> float | None:
-        if not (isinstance(self.source, TariffSchedule) and has_tiers(self.source)):
+        if self.tiered is None:
             return None
-        start, _ = self.source.billing_period(_time(hour * HOUR))
+        start, _ = self.tiered.billing_period(_time(hour * HOUR))
         return self.imported.between(int(start.timestamp() // HOUR), hour)
 
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from ...sep2.history import HOUR
 from ...tariff.prices import Side
-from ...tariff.schedule import TariffSchedule
 from ...tariff.usage import quarters_of
 from ..reconcile import first_open_hour
 from ..rows import Row, Shift, changes
@@ -25,6 +24,7 @@ from .amounts import (
 from .record import LOOK_BACK, Basis, CostRecord
 
 if TYPE_CHECKING:
+    from ...tariff.schedule import TariffSchedule
     from ..recorder import Database, SumStatistic
 
 # Rows from before the oldest hour, for the sums that it starts from.
@@ -193,11 +193,11 @@ def _pricer(
 ) -> Pricer:
     flow, price = booking.flow, booking.price
     if isinstance(price, TariffSide):
-        imported = energy
-        if flow == "export" and has_tiers(price.schedule):
+        imported, tiered = energy, price.schedule if has_tiers(price.schedule) else None
+        if flow == "export" and tiered:
             statistic = database.find(booking.import_id) if booking.import_id else None
             imported = Energy(statistic.rows(count) if statistic else {}, booking.import_quarters)
-        return Pricer(price.schedule, price.side, flow, energy, imported)
+        return Pricer(price.schedule, price.side, flow, energy, imported, tiered)
     if isinstance(price, PriceEntity):
         # From its first cost on, the dashboard had a price, even where none is recorded.
         source = RecordedPrices.of(_recorded(database, price, oldest), since * HOUR)
