@@ -5,9 +5,10 @@ from homeassistant.core import HomeAssistant, callback
 
 from ..connection.entry_data import EntryData
 from ..signals.coordinator import SignalCoordinator
-from .monitor import WARNING, Found, async_monitor
+from .monitor import WARNING, Found, IssueKind, async_monitor
 
-_KINDS = {"no_site": WARNING, "aggregator": WARNING}
+FIXABLE = IssueKind(WARNING.severity, fixable=True)
+_KINDS = {"no_site": FIXABLE, "aggregator": WARNING}
 
 
 @callback
