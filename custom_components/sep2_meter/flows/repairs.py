@@ -100,14 +100,12 @@ class RegistrationFlow(RepairsFlow):
         pin, point = (answer.get(key, "").strip() or None for key in (CONF_PIN, _CONNECTION_POINT))
         outcome = await cast("RegistrationPart", part).async_register(pin, point)
         if outcome.error:
-            return self._show(answer, outcome.error, outcome.reason)
+            return self._show(answer, outcome.error)
         if outcome.remark:
             return self.async_abort(reason=outcome.remark)
         return self.async_create_entry(data={})
 
-    def _show(
-        self, values: dict[str, Any], error: str | None = None, reason: str = ""
-    ) -> RepairsFlowResult:
+    def _show(self, values: dict[str, Any], error: str | None = None) -> RepairsFlowResult:
         entry = self._entry
         return self.async_show_form(
             step_id="register",
@@ -116,6 +114,5 @@ class RegistrationFlow(RepairsFlow):
             description_placeholders={
                 "name": plain(entry.title),
                 "lfdi": EntryData.of(entry).identity,
-                "reason": reason,
             },
         )

@@ -10,11 +10,11 @@ from homeassistant.const import CONF_PIN
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.selector import selector
 
+from ..const import LOGGER
 from ..issues.monitor import ERROR, Found
 from ..issues.signals import FIXABLE
-from ..sep2 import Sep2Error
+from ..sep2 import LinkError, RefusedError, Sep2Error
 from ..sep2.registration import RegistrationClient, RegistrationError, parse_pin
-from ..text import quoted
 from .part import FunctionSetPart
 
 _UNFINISHED: Final = "registration_unfinished"
@@ -24,8 +24,6 @@ class Outcome(NamedTuple):
     """How an attempt has ended, as translation keys."""
 
     error: str | None = None
-    reason: str = ""
-    """The error's own words."""
     remark: str | None = None
     """What the server had no use for, although the site is registered."""
 
@@ -95,10 +93,9 @@ class RegistrationPart(FunctionSetPart):
             done = None
             try:
                 done = await self._client.register(pin=pin, connection_point=connection_point)
-            except RegistrationError as err:
-                return Outcome(err.problem.value, quoted(err))
             except Sep2Error as err:
-                return Outcome("failed", quoted(err))
+                LOGGER.warning("Registering %s has failed: %s", entry.title, err)
+                return Outcome(_error_key(err))
             finally:
                 began = self._client.posted and bool(pin or connection_point)
                 await self._async_note(unfinished=done is None and (self._unfinished or began))
@@ -115,3 +112,14 @@ class RegistrationPart(FunctionSetPart):
             self._unfinished = unfinished
             await self.store.async_save({"unfinished": unfinished})
         self.async_update_listeners()
+
+
+def _error_key(error: Sep2Error) -> str:
+    match error:
+        case RegistrationError():
+            return error.problem.value
+        case RefusedError():
+            return "refused"
+        case LinkError():
+            return "not_connected"
+    return "bad_reply"

@@ -27,7 +27,11 @@ _PAIRS: dict[int, tuple[_Pair, ...]] = {
         ("flow_sensor_silent", None),
         ("flow_sensor_fault", None),
         ("reverse_flow", None),
+        ("air_in_pipe", None),
         ("empty_pipe", None),
+        ("inlet_sensor_fault", None),
+        ("outlet_sensor_fault", None),
+        *(("reverse_overcurrent", phase) for phase in _PHASES),
     ),
 }
 
