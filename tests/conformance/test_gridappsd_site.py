@@ -3,7 +3,7 @@
 import pytest
 
 from custom_components.sep2_meter import sep2
-from custom_components.sep2_meter.sep2.log_events import Log, LogClient, LogEvent
+from custom_components.sep2_meter.sep2.log_events import Log, LogClient
 from custom_components.sep2_meter.sep2.registration import RegistrationClient, RegistrationError
 from custom_components.sep2_meter.sep2.utility import Directory
 
@@ -11,7 +11,7 @@ from .gridappsd import HOST
 from .test_gridappsd import server, start_time  # noqa: F401
 
 
-async def test_its_pin_is_checked_and_its_log_is_read(server):  # noqa: F811
+async def test_its_pin_is_checked_and_its_missing_log_is_no_error(server):  # noqa: F811
     endpoint = sep2.Endpoint(sep2.Address(HOST, server.port), server.identities["home"])
     async with sep2.Connection(endpoint) as connection:
         meter = sep2.Meter(connection)
@@ -22,9 +22,5 @@ async def test_its_pin_is_checked_and_its_log_is_read(server):  # noqa: F811
         assert not client.posted
         with pytest.raises(RegistrationError, match="another PIN"):
             await client.register(pin="123455")
-        logs = LogClient(directory)
-        assert await logs.read(Log.SITE) == []
-        try:
-            print("POSTED", await logs.post(LogEvent(created=1, function_set=0, code=2)))
-        except sep2.Sep2Error as err:
-            print("POSTED", err)
+        # It links to an empty log, but serves none.
+        assert await LogClient(directory).read(Log.SITE) == []

@@ -176,8 +176,9 @@ class LogClient(FunctionSetClient):
 async def _get(get: Callable[[str, str], Awaitable[Page]], link: Link) -> Page:
     try:
         return await get(link.href, "LogEvent")
-    except NotFoundError:
-        if not link.empty:
+    except ProtocolError as err:
+        # For a log that they call empty, servers answer 404, and gridappsd-2030-5 answers 500.
+        if not (link.empty and err.status):
             raise
         return Page(Node("LogEventList", {}), [], 0)
 
