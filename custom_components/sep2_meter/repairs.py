@@ -3,7 +3,7 @@
 from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlow
 from homeassistant.core import HomeAssistant
 
-from .flows.repairs import RenewalFlow, ReplacedMeterFlow
+from .flows.repairs import RegistrationFlow, RenewalFlow, ReplacedMeterFlow
 from .issues import mqtt_repair
 from .runtime import MeterConfigEntry
 
@@ -20,6 +20,8 @@ async def async_create_fix_flow(
     key = issue_id.removesuffix(f"_{entry.entry_id}")
     if hasattr(entry, "runtime_data") and (flow := entry.runtime_data.function_sets.fix_flow(key)):
         return flow
+    if key in RegistrationFlow.ISSUES:
+        return RegistrationFlow(entry)
     if issue_id.startswith(mqtt_repair.ISSUE):
         return mqtt_repair.TakeOverFlow(
             entry,

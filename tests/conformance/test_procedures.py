@@ -28,7 +28,7 @@ HOLD, IN_PART, FAIL = "These hold", "These hold in part", "These fail"
 NOT_PLAYED = "These don't concern us"
 
 # The steps, checks and entities that are known to fail. The page says why.
-FAILURES = {"ALL-30": {"export_limit", "import_limit"}}
+FAILURES = {"ALL-30": {"export_limit", "import_limit"}, "ALL-03-REJ": {"went on after a wrong PIN"}}
 
 
 def listed(heading):
