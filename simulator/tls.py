@@ -4,13 +4,17 @@ Python's ssl module can't ask for a certificate without verifying it against a r
 takes self-signed ones by their LFDI. Hence pyOpenSSL.
 """
 
+import ssl
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from OpenSSL import SSL
 
 from .certificates import Credential, lfdi_of
@@ -71,6 +75,21 @@ def make_context(
     context.set_session_id(b"meter")
     # The certificate is judged after the handshake's step, by the simulated clock.
     context.set_verify(SSL.VERIFY_PEER | SSL.VERIFY_FAIL_IF_NO_PEER_CERT, lambda *_: True)
+    return context
+
+
+def calling_context(settings: TlsSettings, device: Credential, *chain: Credential) -> ssl.SSLContext:
+    """Make a context in which the server calls a client, whose certificate it takes as it comes."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    context.minimum_version = context.maximum_version = ssl.TLSVersion(_VERSIONS[settings.version])
+    context.set_ciphers(f"{settings.ciphers}:@SECLEVEL=0")
+    key = device.key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    certificates = (each.certificate.public_bytes(Encoding.PEM) for each in (device, *chain))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "device.pem")
+        path.write_bytes(b"".join([*certificates, key]))
+        context.load_cert_chain(path)
     return context
 
 

@@ -4,8 +4,8 @@ import asyncio
 import os
 import ssl
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -29,6 +29,10 @@ from .peer import UNREADABLE, Names, is_device, names_in
 # OpenSSL 3.2 and later rate this cipher's short tag below every security level but 0.
 _CIPHER = "ECDHE-ECDSA-AES128-CCM8:@SECLEVEL=0"
 _WIDE_CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20:ECDHE+AESCCM:!AESCCM8:!aNULL:@SECLEVEL=2"
+_LISTENER_CIPHERS = f"ECDHE+AESGCM:ECDHE+CHACHA20:{_CIPHER}"
+_NO_CHECK_TIME = 0x200000  # X509_V_FLAG_NO_CHECK_TIME, for which `ssl` has no name
+# What `openssl x509 -addtrust clientAuth` appends to a certificate.
+_TRUSTED_AS_CLIENT = bytes.fromhex("300c300a06082b06010505070302")
 # What a server that has nothing in common with our hello answers to it.
 _MISMATCHES = (
     "HANDSHAKE_FAILURE",
@@ -88,6 +92,8 @@ class MeterContext(ssl.SSLContext):
     """Whether the host has a name that this hello doesn't tell."""
     peer: str | None = None
     """The LFDI whose key the latest handshake's server proved to hold, even if it refused us."""
+    certificate = b""
+    """That of `peer`, in DER."""
     names: Names = ()
     """Whom the certificate of `peer` is for."""
     alert: str | None = None
@@ -98,7 +104,6 @@ class MeterContext(ssl.SSLContext):
     on_established: Callable[[], None]
 
     _session: ssl.SSLSession | None = None
-    _certificate = b""
     _spoke_at: float | None = None
     """When the latest handshake last waited for the server."""
     _resumes = _sent_certificate = _default_site = False
@@ -122,17 +127,11 @@ class MeterContext(ssl.SSLContext):
         context.check_hostname = False  # 6.11.8.3.3: a device's certificate has no name
         context.verify_mode = ssl.CERT_REQUIRED if root_pem else ssl.CERT_NONE
         context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-        try:
+        with _loading() as path:
             if root_pem:
                 context.load_verify_locations(cadata=root_pem)
-            with tempfile.TemporaryDirectory() as private_folder:
-                path = Path(private_folder, "identity.pem")
-                path.write_text(identity.certificate_pem + identity.private_key_pem)
-                context.load_cert_chain(path)
-        except ssl.SSLError as err:
-            raise CertificateError(
-                CertificateProblem.DAMAGED, f"OpenSSL can't use the certificate ({err.reason})"
-            ) from None
+            path.write_text(identity.certificate_pem + identity.private_key_pem)
+            context.load_cert_chain(path)
         return context
 
     @property
@@ -189,10 +188,10 @@ class MeterContext(ssl.SSLContext):
 
     def _meet(self, certificate: bytes) -> None:
         lfdi = lfdi_of(certificate)
-        if certificate != self._certificate:
+        if certificate != self.certificate:
             if self.hello is Hello.WIDE:
                 _check_key(certificate)
-            self._certificate, self.names = certificate, names_in(certificate)
+            self.certificate, self.names = certificate, names_in(certificate)
         if self.withholds_name and lfdi != self.pinned and not is_device(self.names):
             self._default_site = True
             raise ssl.SSLError("the server has to be told the host's name")
@@ -254,6 +253,39 @@ class MeterContext(ssl.SSLContext):
         if self.ignores_certificate:
             return NotAMeterError(f"the device asks for no certificate and serves nothing ({how})")
         return RefusedError(f"the meter refused the certificate ({how})")
+
+
+def listener_context(identity: Identity, caller: bytes) -> ssl.SSLContext:
+    """Make a context for our own port, which trusts the one certificate `caller`. This blocks.
+
+    `ssl` can't ask for a certificate without verifying it, so that certificate is its own anchor.
+    As with the pin, neither its dates nor the purposes that it names count.
+    """
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    context.set_ciphers(_LISTENER_CIPHERS)
+    context.options |= ssl.OP_NO_RENEGOTIATION
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN | _NO_CHECK_TIME
+    with _loading() as path:
+        anchor = ssl.DER_cert_to_PEM_cert(caller + _TRUSTED_AS_CLIENT)
+        path.write_text(anchor.replace(" CERTIFICATE-", " TRUSTED CERTIFICATE-"))
+        context.load_verify_locations(path)
+        path.write_text(identity.certificate_pem + identity.private_key_pem)
+        context.load_cert_chain(path)
+    return context
+
+
+@contextmanager
+def _loading() -> Iterator[Path]:
+    """Lend a private file from which OpenSSL can load, and explain its failure to."""
+    try:
+        with tempfile.TemporaryDirectory() as private_folder:
+            yield Path(private_folder, "identity.pem")
+    except ssl.SSLError as err:
+        raise CertificateError(
+            CertificateProblem.DAMAGED, f"OpenSSL can't use the certificate ({err.reason})"
+        ) from None
 
 
 def _check_key(certificate: bytes) -> None:
