@@ -78,7 +78,9 @@ def make_context(
     return context
 
 
-def calling_context(settings: TlsSettings, device: Credential, *chain: Credential) -> ssl.SSLContext:
+def calling_context(
+    settings: TlsSettings, device: Credential, *chain: Credential
+) -> ssl.SSLContext:
     """Make a context in which the server calls a client, whose certificate it takes as it comes."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE

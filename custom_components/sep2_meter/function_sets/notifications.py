@@ -14,8 +14,8 @@ from ..sep2.notifications import DEFAULT_PORT, NotificationClient, parse_host
 from ..text import quoted
 from .part import FunctionSetPart
 
-CONF_ADDRESS: Final = "notifications_address"
-CONF_PORT: Final = "notifications_port"
+CONF_ADDRESS: Final = "notification_address"
+CONF_PORT: Final = "notification_port"
 
 _NO_PORT, _REFUSED = "notifications_port", "notifications_refused"
 _PORT = selector.NumberSelector(
@@ -52,7 +52,7 @@ class NotificationsPart(FunctionSetPart):
             if host := _place(options)[0]:
                 parse_host(host)
         except AddressError:
-            return "bad_notifications_address"
+            return "bad_notification_address"
         return None
 
     async def async_start(self) -> None:
@@ -74,8 +74,7 @@ class NotificationsPart(FunctionSetPart):
 
     async def async_leave(self, *, switched_off: bool) -> None:
         """Delete the subscriptions, as nobody will be listening."""
-        for _ in self._clients:
-            await self._client.leave()
+        await self._client.leave()
 
     @callback
     def async_options_changed(self) -> None:

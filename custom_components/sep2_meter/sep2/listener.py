@@ -56,7 +56,12 @@ class Listener:
         app = web.Application(middlewares=[self._guard], client_max_size=LARGEST_POST)
         app.router.add_post(PATH, self._post)
         runner = web.AppRunner(
-            app, access_log=None, logger=_LOGGER, auto_decompress=False, shutdown_timeout=1
+            app,
+            access_log=None,
+            logger=_LOGGER,
+            auto_decompress=False,
+            handler_cancellation=True,
+            shutdown_timeout=1,
         )
         await runner.setup()
         assert runner.server

@@ -3,6 +3,7 @@
 They go on polling, so a notification that is lost only delays the news.
 """
 
+import asyncio
 import logging
 import os
 import time
@@ -33,6 +34,8 @@ _LOGGER = logging.getLogger(__name__)
 DEFAULT_PORT = 8082
 _LINK = "SubscriptionListLink"
 _PORT_CHECK = 60
+# Resources become known one by one, and a server with little room should get the most urgent.
+_SETTLING = 10
 _WHILE_IDLE = 24 * 3600
 
 
@@ -67,7 +70,7 @@ class NotificationClient(FunctionSetClient):
         self._target: Target | None = None
         self._wanted: dict[str, str] = {}
         self._held: dict[str, Subscription] = {}
-        self._list_rate = DEFAULT_POLL_RATE
+        self._list_rate, self._settled = DEFAULT_POLL_RATE, 0.0
         self._port_job, self._list_job = PollJob("port"), PollJob("subscriptions")
         super().__init__(directory)
         self._undo.append(directory.add_listener(self._review))
@@ -91,7 +94,8 @@ class NotificationClient(FunctionSetClient):
     @property
     def is_behind(self) -> bool:
         """Whether the port waits to be opened, or a subscription to be posted."""
-        return bool(self.port_problem) or any(s.due <= time.time() for s in self._held.values())
+        due = any(each.due <= time.time() for each in self._held.values())
+        return due or self._held.keys() != self._wanted.keys()
 
     def diagnostics(self) -> dict[str, Any]:
         """Count what has happened, with no address."""
@@ -140,6 +144,8 @@ class NotificationClient(FunctionSetClient):
         wanted = choose(self.directory.subscribable) if found and found.links(_LINK) else {}
         if wanted != self._wanted:
             self._wanted = wanted
+            if self._settled <= (now := asyncio.get_running_loop().time()):
+                self._settled = now + _SETTLING
             self.hurry()
 
     def _take(self, body: bytes) -> HTTPStatus:
@@ -170,7 +176,7 @@ class NotificationClient(FunctionSetClient):
             self.port_problem = os.strerror(err.errno) if err.errno else type(err).__name__
         if self._target != before:
             for each in self._held.values():
-                each.due = 0
+                each.redirected()
             self._list_job.hurry()
         self._port_job.done(time.time(), _PORT_CHECK)
 
@@ -188,6 +194,9 @@ class NotificationClient(FunctionSetClient):
 
     async def _keep_subscriptions(self, found: Discovered, link: Link) -> None:
         """The list comes first: it shows what was lost, and what a doubtful POST has done."""
+        if (wait := self._settled - asyncio.get_running_loop().time()) > 0:
+            self._list_job.due = time.time() + wait
+            return
         wanted = self._wanted if self._target else {}
         listed = await self._list(link)
         before = self._held
@@ -210,7 +219,8 @@ class NotificationClient(FunctionSetClient):
                     held.refused(time.time(), ProtocolError("another program has subscribed"))
                     continue
                 stood = held.stands
-                await self._post(held, link, write_subscription(found.dialect, wanted[path], self._uri))
+                body = write_subscription(found.dialect, wanted[path], str(self._target))
+                await self._post(held, link, body)
                 if held.stands and not stood:
                     new.append(path)
         finally:
@@ -221,10 +231,6 @@ class NotificationClient(FunctionSetClient):
         self._list_job.done(now, self._list_rate if wanted else _WHILE_IDLE)
         self._list_job.due = min([self._list_job.due, *(s.due for s in self._held.values())])
 
-    @property
-    def _uri(self) -> str:
-        return str(self._target)
-
     def _compare(self, listed: list[Listed]) -> list[str | None]:
         """Take in the server's list. Returns those of ours that are not needed, or are doubles."""
         surplus = [each for each in listed if _ours(each)]
@@ -234,10 +240,8 @@ class NotificationClient(FunctionSetClient):
                 kept = next((each for each in fitting if held.is_at(each.href)), fitting[-1])
                 surplus.remove(kept)
                 held.seen(kept.href)
-            elif held.due:
-                held.lost(time.time())
             else:
-                self._held[path] = Subscription()
+                held.lost(time.time())
         return [each.href for each in surplus]
 
     async def _list(self, link: Link) -> list[Listed] | None:

@@ -146,6 +146,10 @@ class Subscription:
         """The server has turned it down."""
         self.refusal, self.due = str(error), now + max(_HOUR, error.retry_after or 0)
 
+    def redirected(self) -> None:
+        """Notifications are to go elsewhere, so it is posted at once, whatever became of it."""
+        self._posted = self.due = 0
+
     def seen(self, href: str | None) -> None:
         """The server lists it."""
         self.stands, self.href = True, href or self.href
