@@ -1,5 +1,6 @@
 """A simulated meter: a table, a home and faults behind a TLS socket."""
 
+import ssl
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -24,7 +25,7 @@ from .replay import Dump
 from .resources import Resources
 from .server import Accounts, Server
 from .table import Table
-from .tls import Client, Tls, TlsSettings, behind_names, make_context
+from .tls import Client, Tls, TlsSettings, behind_names, calling_context, make_context
 
 _PROXY_REFUSAL = "<html><head><title>400 The SSL certificate error</title></head></html>"
 
@@ -205,6 +206,10 @@ class Simulator(Meter):
         self.lfdi = lfdi_of(self._device.certificate)
         self.sfdi = sfdi_of(self.lfdi)
         self.reboot()
+
+    def calling_context(self) -> ssl.SSLContext:
+        """Make the TLS in which it calls a client."""
+        return calling_context(self._tls, self._device, self._intermediate)
 
     # What the server asks
 

@@ -13,12 +13,23 @@ from .errors import LinkError, NotFoundError, ProtocolError, Sep2Error, Unreacha
 from .links import PAGE_SIZE, paged
 from .priority_lock import Priority, PriorityLock
 from .requester import Requester, Written
-from .transport import Endpoint, HttpRequest
+from .transport import Contact, Endpoint, HttpRequest
 from .xml import Node, parse
 
 __all__ = ["PAGE_SIZE", "Connection", "Page", "paged"]
 
 _ON_READ: ContextVar[Callable[[str, Node], None] | None] = ContextVar("on_read", default=None)
+_USUAL: ContextVar[Priority] = ContextVar("usual", default=Priority.NORMAL)
+
+
+@contextmanager
+def at_priority(priority: Priority) -> Iterator[None]:
+    """Give this task's requests another priority in place of the normal one."""
+    token = _USUAL.set(priority)
+    try:
+        yield
+    finally:
+        _USUAL.reset(token)
 
 
 @contextmanager
@@ -71,6 +82,11 @@ class Connection:
     def meter_lfdi(self) -> str | None:
         """The pinned meter, once one has been met."""
         return self.endpoint.meter_lfdi if self._requester else None
+
+    @property
+    def contact(self) -> Contact | None:
+        """The server's certificate and our own IP address, once there has been a handshake."""
+        return self._requester.transport.contact if self._requester else None
 
     @property
     def requests(self) -> int:
@@ -206,7 +222,7 @@ class Connection:
         self, ask: Callable[[Requester], Awaitable[T]], priority: Priority, *, writes: bool = False
     ) -> T:
         error: Sep2Error | None = None
-        await self._lock.acquire(priority)
+        await self._lock.acquire(_USUAL.get() if priority is Priority.NORMAL else priority)
         try:
             reply = await ask(self._current)
         except Sep2Error as err:

@@ -10,8 +10,10 @@ class Priority(IntEnum):
     """How soon a request gets its turn."""
 
     POWER = 0
-    NORMAL = 1
-    BACKGROUND = 2
+    NEWS = 1
+    """Reading what the server has said is new."""
+    NORMAL = 2
+    BACKGROUND = 3
 
 
 class PriorityLock:

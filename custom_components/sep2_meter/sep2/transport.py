@@ -58,6 +58,14 @@ class HttpReply(NamedTuple):
     retry_after: str | None
 
 
+class Contact(NamedTuple):
+    """The two ends of the latest connection to the pinned server."""
+
+    certificate: bytes
+    """The server's, in DER."""
+    own_ip: str
+
+
 class _Line:
     """A meter's one connection. All transports to an address take turns on it."""
 
@@ -86,6 +94,7 @@ class Transport:
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
         self.opened = 0
+        self.contact: Contact | None = None
         self._contexts: dict[Hello, MeterContext] = {}
         self._tls: MeterContext
         self._session: aiohttp.ClientSession | None = None
@@ -201,6 +210,11 @@ class Transport:
             self._deadline = None
             self._learn(tls)
 
+    def _established(self) -> None:
+        assert self._socket
+        self.contact = Contact(self._tls.certificate, self._socket.getsockname()[0])
+        self._allow(limits.REPLY_SECONDS)
+
     def _learn(self, tls: MeterContext) -> None:
         """Pin the server that has proved who it is, and remember the hello that it took."""
         endpoint, peer = self.endpoint, self.endpoint.peer
@@ -221,7 +235,7 @@ class Transport:
             MeterContext.build, endpoint.identity, endpoint.root_pem, hello
         )
         tls.withholds_name = hello is Hello.STANDARD and is_name(endpoint.address.host)
-        tls.on_established = lambda: self._allow(limits.REPLY_SECONDS)
+        tls.on_established = self._established
         return tls
 
     def _open_session(self) -> aiohttp.ClientSession:

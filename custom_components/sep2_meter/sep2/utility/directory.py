@@ -69,6 +69,7 @@ class Directory:
             if path and any(self._path(each.href) == path for each in job.read)
         ]
         for job in jobs:
+            job.has_news = True
             job.ask()
         if jobs:
             self._tell()

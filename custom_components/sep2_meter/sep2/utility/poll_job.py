@@ -29,6 +29,8 @@ class PollJob:
     error: str | None = None
     asked: int = 0
     """How often it has been asked to run at once."""
+    has_news: bool = False
+    """Whether the server has told of a change since it last began."""
     read: ResourcesRead = field(default_factory=ResourcesRead)
     _failures: int = 0
     _not_before: float = 0

@@ -4,7 +4,9 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable
 
+from ..connection import at_priority
 from ..errors import LinkError, RefusedError, Sep2Error
+from ..priority_lock import Priority
 from .poll_job import PollJob
 
 type Step = tuple[PollJob, Callable[[], Awaitable[None]]]
@@ -19,8 +21,9 @@ async def run_step(step: Step) -> bool:
     """Do a job's work, and back it off if that fails. False if the server as a whole has."""
     job, work = step
     began, asked = time.time(), job.asked
+    priority, job.has_news = Priority.NEWS if job.has_news else Priority.NORMAL, False
     try:
-        with job.read.noting():
+        with job.read.noting(), at_priority(priority):
             await work()
     except Sep2Error as err:
         job.failed(time.time(), err)
