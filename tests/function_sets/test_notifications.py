@@ -89,38 +89,50 @@ async def test_it_is_off_until_it_is_switched_on(hass, clock, sim, notifier, bus
     socket.create_server(("127.0.0.1", port)).close()
 
 
-async def test_an_entity_changes_within_a_second(hass, clock, sim, program, notifier):
-    entry = await add_meter(hass, sim, options=ON)
-    for watts in range(100, 1100, 100):
-        program.der_control(sim.now() - 1, 600, der_modes(opModExpLimW=watts))
-        sent = time.time()
-        assert await notifier.notify(EVENTS) == [204]
-        await clock.run_until(sent + 1)
-        assert limit(hass, entry) == str(watts)
-        await clock.run(29.5)
-
-
-@pytest.mark.parametrize("table", [RICH])
-async def test_on_a_busy_meter_only_power_is_read_first(hass, clock, sim, program, notifier):
+@pytest.mark.parametrize(("table", "others"), [(NO_METERING, 0), (NO_METERING, 5), (RICH, 5)])
+async def test_an_entity_changes_within_a_second(hass, clock, sim, program, notifier, others):
     sim.additions.subscribable |= {"UsagePointList", "MeterReadingList", "Reading", "ReadingType"}
+    for _ in range(others):
+        program.utility.program("DERProgram", assigned=True).default = der_modes(opModImpLimW=9000)
     entry = await add_meter(hass, sim, options=ON | {"history": False}, settle=120)
-    assert sorted(notifier.resources) == sorted(ALL)
-    power = {
-        sim.path(each.name) for each in sim.table.points[0].readings if each.name[:5] == "power"
-    }
+    assert all(each.startswith("/sig/") for each in notifier.resources)
     # The notifications fall on every part of the 5 seconds between two readings of power.
     for watts in range(100, 1100, 100):
-        program.default = der_modes(opModExpLimW=watts)
+        if watts < 600:
+            program.default, changed = der_modes(opModExpLimW=watts), DEFAULT
+        else:
+            program.der_control(sim.now() - 1, 600, der_modes(opModExpLimW=watts))
+            changed = EVENTS
         sent = time.time()
-        assert await notifier.notify(DEFAULT) == [204]
-        sim.requests.clear()
-        await clock.run(1)
-        paths = [each.path for each in sim.requests]
-        # Each reading of power comes on top of the second.
-        await clock.run_until(sent + 1 + sum(each in power for each in paths) * sim.latency)
+        assert await notifier.notify(changed) == [204]
+        await clock.run_until(sent + 1)
         assert limit(hass, entry) == str(watts)
-        assert set(paths[: paths.index(EVENTS)]) - power <= {"/sig/assigned/DERProgram"}
         await clock.run_until(sent + 30.5)
+
+
+async def test_a_price_changes_within_a_second(hass, clock, sim, program, notifier):
+    tariff = program.utility.program("TariffProfile", assigned=True)
+    tariff.price(sim.now() - 60, 7200, 0.1)
+    entry = await add_meter(hass, sim, options=ON, settle=120)
+    tariff.price(sim.now() - 1, 600, 0.5)
+    sent = time.time()
+    (intervals,) = (
+        each for each in notifier.resources if each.endswith("/events") and each != EVENTS
+    )
+    assert await notifier.notify(intervals) == [204]
+    await clock.run_until(sent + 1)
+    assert state(hass, entry, "price_import").state == "0.5"
+
+
+async def test_a_notification_that_names_too_little_is_enough(hass, clock, sim, program, notifier):
+    entry = await add_meter(hass, sim, options=ON)
+    program.der_control(sim.now() - 1, 600, der_modes(opModExpLimW=700))
+    assert await notifier.notify("/sig/assigned/DERProgram") == [204]
+    await clock.run(2)
+    assert limit(hass, entry) == "700"
+    sim.requests.clear()
+    await clock.run(60)
+    assert not [each for each in sim.requests if each.path == EVENTS]
 
 
 async def test_only_a_reading_is_believed_and_polling_goes_on(hass, clock, sim, program, notifier):

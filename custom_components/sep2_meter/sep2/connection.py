@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from http import HTTPMethod, HTTPStatus
-from typing import Self
+from typing import Protocol, Self
 
 from . import limits
 from .continuity import Continuity, Mark
@@ -18,7 +18,18 @@ from .xml import Node, parse
 
 __all__ = ["PAGE_SIZE", "Connection", "Page", "paged"]
 
-_ON_READ: ContextVar[Callable[[str, Node], None] | None] = ContextVar("on_read", default=None)
+
+class ReadWatcher(Protocol):
+    """Follows the GETs of a task, each with the href that was asked for."""
+
+    def recall(self, href: str) -> Node | None:
+        """Give a reply that makes the request needless."""
+
+    def note(self, href: str, node: Node) -> None:
+        """Hear of a reply."""
+
+
+_WATCHER: ContextVar[ReadWatcher | None] = ContextVar("watcher", default=None)
 _USUAL: ContextVar[Priority] = ContextVar("usual", default=Priority.NORMAL)
 
 
@@ -33,13 +44,13 @@ def at_priority(priority: Priority) -> Iterator[None]:
 
 
 @contextmanager
-def noting_reads(note: Callable[[str, Node], None]) -> Iterator[None]:
-    """Hear of each resource that this task gets meanwhile, with the href that it asked for."""
-    token = _ON_READ.set(note)
+def watching_reads(watcher: ReadWatcher) -> Iterator[None]:
+    """Show a watcher each resource that this task gets meanwhile."""
+    token = _WATCHER.set(watcher)
     try:
         yield
     finally:
-        _ON_READ.reset(token)
+        _WATCHER.reset(token)
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,9 +157,11 @@ class Connection:
 
     async def get(self, href: str, name: str, *, priority: Priority = Priority.NORMAL) -> Node:
         """GET a resource, which must be the named element."""
-        node = parse(await self.fetch(href, priority=priority), name)
-        if note := _ON_READ.get():
-            note(href, node)
+        watcher = _WATCHER.get()
+        if (node := watcher.recall(href) if watcher else None) is None:
+            node = parse(await self.fetch(href, priority=priority), name)
+        if watcher:
+            watcher.note(href, node)
         return node
 
     async def post(

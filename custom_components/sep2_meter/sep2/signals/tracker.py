@@ -72,7 +72,7 @@ class Tracker:
             each: EventLog(self.context, memory.events.get(each, ()), void_ties=each == "pricing")
             for each in FunctionSet
         }
-        self.jobs = {each: PollJob(_NAMES[each]) for each in FunctionSet}
+        self.jobs = {each: PollJob(_NAMES[each], news_first=True) for each in FunctionSet}
         self.blocks_job = PollJob("consumption blocks")
         self._registers: dict[tuple[Direction, int], BlockRegisters] = {}
         self.offered: set[str] = set(memory.offered)

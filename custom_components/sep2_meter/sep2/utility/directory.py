@@ -63,17 +63,18 @@ class Directory:
     def read_now(self, href: str) -> bool:
         """Have whichever client reads a resource do so at once. False if none does."""
         path = self._path(href)
-        jobs = [
-            job
+        found = [
+            (job, each.href)
             for job in self._jobs()
-            if path and any(self._path(each.href) == path for each in job.read)
+            for each in job.read
+            if path and self._path(each.href) == path
         ]
-        for job in jobs:
-            job.has_news = True
+        for job, resource in found:
+            job.news.add(resource)
             job.ask()
-        if jobs:
+        if found:
             self._tell()
-        return bool(jobs)
+        return bool(found)
 
     def add_listener(self, listener: Callable[[], None]) -> Callable[[], None]:
         """Hear of each discovery, `read_now` and change in `subscribable`. Returns the undo."""

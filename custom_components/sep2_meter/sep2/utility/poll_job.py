@@ -29,8 +29,10 @@ class PollJob:
     error: str | None = None
     asked: int = 0
     """How often it has been asked to run at once."""
-    has_news: bool = False
-    """Whether the server has told of a change since it last began."""
+    news: set[str] = field(default_factory=set)
+    """The resources of whose change the server has told since it last began."""
+    news_first: bool = False
+    """Whether to run with only those read afresh, and then in full. Not for a job that writes."""
     read: ResourcesRead = field(default_factory=ResourcesRead)
     _failures: int = 0
     _not_before: float = 0

@@ -20,10 +20,12 @@ _CLOCK_STEP = 3
 async def run_step(step: Step) -> bool:
     """Do a job's work, and back it off if that fails. False if the server as a whole has."""
     job, work = step
-    began, asked = time.time(), job.asked
-    priority, job.has_news = Priority.NEWS if job.has_news else Priority.NORMAL, False
+    began, asked, good_until = time.time(), job.asked, job.good_until
+    news, job.news = job.news, set()
+    priority = Priority.NEWS if news else Priority.NORMAL
+    only = news if job.news_first and job.is_fresh(began) else ()
     try:
-        with job.read.noting(), at_priority(priority):
+        with job.read.noting(only), at_priority(priority):
             await work()
     except Sep2Error as err:
         job.failed(time.time(), err)
@@ -32,7 +34,10 @@ async def run_step(step: Step) -> bool:
         )
     if job.succeeded is not None and job.succeeded >= began:
         job.read.forget_unread(began)
-    if job.asked != asked:
+    if job.read.recalled:
+        job.good_until = good_until
+        job.ask()
+    elif job.asked != asked:
         job.hurry()
     return True
 

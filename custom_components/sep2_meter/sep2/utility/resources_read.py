@@ -1,11 +1,11 @@
 """Which resources a job reads, so that news of one can be passed to that job."""
 
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..connection import noting_reads
+from ..connection import watching_reads
 from ..errors import ProtocolError
 from ..links import unpaged
 from ..xml import Node
@@ -33,16 +33,40 @@ class ResourcesRead:
     def __init__(self) -> None:
         self._kept: dict[str, tuple[Resource, float]] = {}
         """Each with the time by which it will have been read again, if it still matters."""
+        self._replies: dict[str, Node] = {}
+        self._spare: dict[str, Node] = {}
+        self.recalled = False
+        """Whether the latest run made do with some earlier replies."""
 
     def __iter__(self) -> Iterator[Resource]:
         """Yield the resources."""
         return (resource for resource, _ in self._kept.values())
 
-    def noting(self) -> AbstractContextManager[None]:
-        """Take in whatever this task reads meanwhile."""
-        return noting_reads(self._note)
+    @contextmanager
+    def noting(self, only: Collection[str] = ()) -> Iterator[None]:
+        """Take in whatever this task reads meanwhile.
 
-    def _note(self, href: str, node: Node) -> None:
+        If `only` names some resources, the last run's replies stand in for the others.
+        """
+        last, self._replies, self.recalled = self._replies, {}, False
+        if only:
+            self._spare = {href: node for href, node in last.items() if unpaged(href) not in only}
+        try:
+            with watching_reads(self):
+                yield
+        finally:
+            self._spare = {}
+            if not any(each.subscribable for each in self):
+                self._replies = {}  # no news will come
+
+    def recall(self, href: str) -> Node | None:
+        """The last run's reply, if it may stand in."""
+        self.recalled |= href in self._spare
+        return self._spare.get(href)
+
+    def note(self, href: str, node: Node) -> None:
+        """Take in a reply."""
+        self._replies[href] = node
         if node.name.startswith(_METERING):
             return
         try:
