@@ -19,7 +19,7 @@ from .hour_status import HourStatus
 from .manager import KEYS
 from .reconcile import first_open_hour
 from .recorder_thread import RECORDER, async_in_recorder
-from .rows import Row, Shift, Write
+from .rows import Shift, Write, newest_row
 from .stored import dump, load
 
 if TYPE_CHECKING:
@@ -70,14 +70,10 @@ def _carry_costs(old: str, new: str, database: Database) -> set[int]:
         target.apply([Write(merged)], closed)
     # The hour in progress has no row yet: its cost so far is in the running sum.
     so_far = source.running()
-    pending = so_far[1].sum - _newest(offered).sum if so_far else 0.0
-    last = _newest(own | merged)
+    pending = so_far[1].sum - newest_row(offered).sum if so_far else 0.0
+    last = newest_row(own | merged)
     if (running := target.running()) and running[0] >= closed:
-        target.apply([Shift(closed, last.sum - _newest(own).sum + pending)], closed)
+        target.apply([Shift(closed, last.sum - newest_row(own).sum + pending)], closed)
     else:
         target.carry_on_from(last._replace(sum=last.sum + pending), closed)
     return taken
-
-
-def _newest(rows: dict[int, Row]) -> Row:
-    return rows[max(rows)] if rows else Row(0.0, 0.0)

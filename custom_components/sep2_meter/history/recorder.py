@@ -1,8 +1,8 @@
 """One statistic in the recorder, read and written from the recorder's own thread.
 
-All that is private to the recorder is touched here, so only `jobs` imports this file. Its public
-functions only queue their writes: a compilation could come between our read and our write, and
-none of them sets the running sum.
+All that is private to the recorder is touched here, so only `recorder_thread` loads this file. Its
+public functions only queue their writes: a compilation could come between our read and our write,
+and none of them sets the running sum.
 """
 
 import asyncio
@@ -180,7 +180,7 @@ class SumStatistic:
                     self._id,
                     dt_util.utc_from_timestamp(step.hour * HOUR),
                     step.amount / self._factor,
-                    self._metadata["unit_of_measurement"] or "",
+                    self.unit or "",
                 )
                 after = self.running()
                 done = before and after and _same(before[1].sum + step.amount, after[1].sum)

@@ -50,6 +50,21 @@ def runs(numbers: Iterable[int]) -> list[range]:
     return found
 
 
+def to_spans(numbers: Iterable[int]) -> list[list[int]]:
+    """The stored form of a set of hours: a [first, stop] for each run."""
+    return [[run.start, run.stop] for run in runs(numbers)]
+
+
+def from_spans(spans: Iterable[list[int]]) -> set[int]:
+    """Undo `to_spans`."""
+    return {number for span in spans for number in range(*span)}
+
+
+def newest_row(rows: Mapping[int, Row]) -> Row:
+    """Where a series stands, which is at zero before its first row."""
+    return rows[max(rows)] if rows else Row(0.0, 0.0)
+
+
 def row_before(rows: Mapping[int, Row], hour: int) -> int | None:
     """The last hour before this one that has a row."""
     return max((each for each in rows if each < hour), default=None)

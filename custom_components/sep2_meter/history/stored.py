@@ -1,11 +1,11 @@
-"""The stored form of one sensor's history. Sets of hours are lists of [first, stop]."""
+"""The stored form of one sensor's history."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ..sep2.history import Hour
 from .hour_status import HourStatus
-from .rows import runs
+from .rows import from_spans, to_spans
 from .series_choice import Chosen
 from .series_fit import Fit
 
@@ -19,12 +19,12 @@ def dump(status: HourStatus, chosen: Chosen) -> dict[str, Any]:
         "peak": status.peak,
         "statistic": status.statistic,
         "hours": [[n, each.energy, each.missing, each.peak] for n, each in status.hours.items()],
-        "doubted": _spans(status.doubted),
-        "recheck": _spans(status.recheck),
-        "requested": _spans(status.requested),
-        "asked": _spans(status.asked),
-        "seams": _spans(status.seams),
-        "unpriced": _spans(status.unpriced),
+        "doubted": to_spans(status.doubted),
+        "recheck": to_spans(status.recheck),
+        "requested": to_spans(status.requested),
+        "asked": to_spans(status.asked),
+        "seams": to_spans(status.seams),
+        "unpriced": to_spans(status.unpriced),
         "series": {"used": chosen.used, "fits": {k: fit.value for k, fit in chosen.fits.items()}},
     }
 
@@ -38,20 +38,12 @@ def load(data: Mapping[str, Any]) -> tuple[HourStatus, Chosen]:
         peak=data["peak"],
         statistic=data.get("statistic"),
         hours={n: Hour(energy, missing, peak) for n, energy, missing, peak in data["hours"]},
-        doubted=_numbers(data["doubted"]),
-        recheck=_numbers(data["recheck"]),
-        requested=_numbers(data["requested"]),
-        asked=_numbers(data["asked"]),
-        seams=_numbers(data["seams"]),
-        unpriced=_numbers(data["unpriced"]),
+        doubted=from_spans(data["doubted"]),
+        recheck=from_spans(data["recheck"]),
+        requested=from_spans(data["requested"]),
+        asked=from_spans(data["asked"]),
+        seams=from_spans(data["seams"]),
+        unpriced=from_spans(data["unpriced"]),
     )
     series = data.get("series", {"used": None, "fits": {}})
     return status, Chosen(series["used"], {k: Fit(fit) for k, fit in series["fits"].items()})
-
-
-def _spans(numbers: Iterable[int]) -> list[list[int]]:
-    return [[run.start, run.stop] for run in runs(numbers)]
-
-
-def _numbers(spans: Iterable[list[int]]) -> set[int]:
-    return {number for span in spans for number in range(*span)}

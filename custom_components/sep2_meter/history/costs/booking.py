@@ -10,7 +10,7 @@ from ...sep2.history import HOUR
 from ...tariff.prices import Side
 from ...tariff.usage import quarters_of
 from ..reconcile import first_open_hour
-from ..rows import Row, Shift, changes
+from ..rows import Row, Shift, changes, newest_row
 from .amounts import (
     NEGLIGIBLE_COST,
     Energy,
@@ -170,8 +170,7 @@ def _running(costs: SumStatistic, rows: Mapping[int, Row], closed: int) -> tuple
     running = costs.running()
     if running and running[0] >= closed - 1:
         return running
-    newest = rows[max(rows)] if rows else Row(0.0, 0.0)
-    row = running[1] if running and running[0] > max(rows, default=0) else newest
+    row = running[1] if running and running[0] > max(rows, default=0) else newest_row(rows)
     costs.carry_on_from(row, closed)
     return closed - 1, row
 
@@ -224,13 +223,13 @@ def _energy_so_far(statistic: SumStatistic, rows: Mapping[int, Row], closed: int
     running = statistic.running()
     if not (running and running[0] >= closed):
         return 0.0
-    return max(running[1].sum - (rows[max(rows)].sum if rows else 0.0), 0.0) / 1000
+    return max(running[1].sum - newest_row(rows).sum, 0.0) / 1000
 
 
 def _set_cost_so_far(costs: SumStatistic, closed: int, amount: float) -> None:
     """The running sum holds what Home Assistant booked for an outage when it ended."""
     rows, running = costs.rows(1), costs.running()
     if running and running[0] >= closed:
-        excess = running[1].sum - (rows[max(rows)].sum if rows else 0.0) - amount
+        excess = running[1].sum - newest_row(rows).sum - amount
         if abs(excess) > NEGLIGIBLE_COST:
             costs.apply([Shift(closed, -excess)], closed)

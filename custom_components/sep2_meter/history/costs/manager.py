@@ -160,16 +160,15 @@ class CostManager:
         price = await async_find_price(hass, energy_id)
         if price is None or not is_entity_recorded(hass, price.statistic_id):
             return None
+        cost_id, per_kwh = price
         return Booking(
             flow=FLOWS[key],
             energy_id=energy_id,
             import_id=async_sensor_id(hass, self._entry, "energy_import"),
             import_quarters=self._records["energy_import"].quarters,
-            cost_id=price.statistic_id,
+            cost_id=cost_id,
             currency=hass.config.currency,
-            price=self._price_of(price.per_kwh)
-            if isinstance(price.per_kwh, str)
-            else price.per_kwh,
+            price=self._price_of(per_kwh) if isinstance(per_kwh, str) else per_kwh,
             now=time.time(),
         )
 

@@ -1,11 +1,11 @@
 """What is known of one direction's costs, and which of its hours are still to be priced."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Self
 
-from ..rows import runs
+from ..rows import from_spans, to_spans
 
 LOOK_BACK = 366 * 24
 # A price that is entered later than this may not have been the price then.
@@ -80,12 +80,12 @@ class CostRecord:
         return {
             "closed": self.closed,
             "basis": self.basis.value,
-            "due": _spans(self.due),
-            "ours": _spans(self.ours),
-            "inherited": _spans(self.inherited),
-            "requested": _spans(self.requested),
+            "due": to_spans(self.due),
+            "ours": to_spans(self.ours),
+            "inherited": to_spans(self.inherited),
+            "requested": to_spans(self.requested),
             "quarters": [[hour, *each] for hour, each in self.quarters.items()],
-            "unshaped": _spans(self.unshaped),
+            "unshaped": to_spans(self.unshaped),
             "days": dict(self.days),
         }
 
@@ -95,19 +95,11 @@ class CostRecord:
         return cls(
             closed=data["closed"],
             basis=Basis(data["basis"]),
-            due=_hours(data["due"]),
-            ours=_hours(data["ours"]),
-            inherited=_hours(data["inherited"]),
-            requested=_hours(data["requested"]),
+            due=from_spans(data["due"]),
+            ours=from_spans(data["ours"]),
+            inherited=from_spans(data["inherited"]),
+            requested=from_spans(data["requested"]),
             quarters={hour: tuple(each) for hour, *each in data["quarters"]},
-            unshaped=_hours(data["unshaped"]),
+            unshaped=from_spans(data["unshaped"]),
             days=dict(data["days"]),
         )
-
-
-def _spans(hours: Iterable[int]) -> list[list[int]]:
-    return [[run.start, run.stop] for run in runs(hours)]
-
-
-def _hours(spans: Iterable[Sequence[int]]) -> set[int]:
-    return {hour for start, stop in spans for hour in range(start, stop)}
