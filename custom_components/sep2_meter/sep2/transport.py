@@ -86,8 +86,9 @@ class Transport:
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
         self.opened = 0
+        self.tls: MeterContext
+        """The context of the latest exchange."""
         self._contexts: dict[Hello, MeterContext] = {}
-        self._tls: MeterContext
         self._session: aiohttp.ClientSession | None = None
         self._socket: socket.socket | None = None
         self._line: _Line
@@ -99,11 +100,6 @@ class Transport:
     def restarts(self) -> int:
         """How often the meter has seemed to restart."""
         return self._changes + sum(each.forgotten for each in self._contexts.values())
-
-    @property
-    def tls(self) -> MeterContext:
-        """The context of the latest exchange."""
-        return self._tls
 
     @property
     def peer_ip(self) -> str | None:
@@ -159,7 +155,7 @@ class Transport:
             await asyncio.sleep(_REPEAT_SECONDS)
 
     async def _attempt(self, hello: Hello, url: URL, request: HttpRequest) -> HttpReply:
-        self._tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
+        self.tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
         tls.pinned = self.endpoint.meter_lfdi
         session = self._session or self._open_session()
         try:
@@ -228,7 +224,7 @@ class Transport:
         def new_socket(info: tuple[Any, ...]) -> socket.socket:
             # aiohttp lets a connection linger while it says goodbye. The meter takes only one.
             _hang_up(self._line.socket)
-            self._tls.reset()
+            self.tls.reset()
             self._allow(limits.CONNECT_SECONDS)
             self.opened += 1
             self._socket = self._line.socket = socket.socket(*info[:3])

@@ -9,7 +9,7 @@ from ..connection import Connection
 from ..errors import LinkError, RefusedError
 from ..meter import Meter
 from ..requester import Written
-from ..signals import Board, Client, Control, Limit, Registration, State
+from ..signals import Client, Control, Limit, Registration, State, Tracker
 from ..signals.assignments import FunctionSet
 from ..survey import Survey
 from ..transport import Endpoint
@@ -60,13 +60,13 @@ async def read_offer(
 ) -> Offer:
     """Poll until nothing more is about to be read."""
     lfdi = connection.endpoint.identity.lfdi
-    board = Board(lfdi, flip_export=flip_export)
-    client = Client(meter, board)
-    lost = await _poll(connection, client, board, survey)
+    tracker = Tracker(lfdi, flip_export=flip_export)
+    client = Client(meter, tracker)
+    lost = await _poll(connection, client, tracker, survey)
     problems = tuple(client.diagnostics()["errors"])
     failure = None
-    if unread := [job.name for job in board.jobs.values() if job.succeeded is None]:
-        what = "the signals" if len(unread) == len(board.jobs) else f"the {' or '.join(unread)}"
+    if unread := [job.name for job in tracker.jobs.values() if job.succeeded is None]:
+        what = "the signals" if len(unread) == len(tracker.jobs) else f"the {' or '.join(unread)}"
         failure = _unread(what, problems, lost)
     elif lost:
         failure = _unread("all of the signals", problems, lost)
@@ -76,9 +76,9 @@ async def read_offer(
     now = time.time()
     return Offer(
         time=now,
-        offered=frozenset(board.offered),
-        state=board.advance(now),
-        limits=board.limits(now),
+        offered=frozenset(tracker.offered),
+        state=tracker.advance(now),
+        limits=tracker.limits(now),
         registration=client.registration,
         problems=problems,
         failure=failure,
@@ -86,16 +86,16 @@ async def read_offer(
 
 
 async def _poll(
-    connection: SilentConnection, client: Client, board: Board, survey: Survey
+    connection: SilentConnection, client: Client, tracker: Tracker, survey: Survey
 ) -> LinkError | None:
     """Return the error, if the server was lost."""
-    pricing, before = board.jobs[FunctionSet.PRICING], 0
+    pricing, before = tracker.jobs[FunctionSet.PRICING], 0
     for _ in range(_MOST_POLLS):
         pause = await client.poll(survey) - time.time()
         # A refusal may be of one list alone, so the others are still worth asking for.
         if connection.link_error and not isinstance(connection.link_error, RefusedError):
             return connection.link_error
-        tariffs = board.advance(time.time()).tariffs or {}
+        tariffs = tracker.advance(time.time()).tariffs or {}
         prices = sum(len(each.prices) for each in tariffs.values())
         if prices > before and pricing.due <= time.time() + _PORTION_SECONDS:
             pricing.due, pause, before = 0, 1, prices
