@@ -128,6 +128,15 @@ async def test_a_gap_in_the_prices_is_unknown(sep2, at, sim):
     assert cells(await sep2("signals", *at))[1] == ["price_import", "now", "19:00", "unknown"]
 
 
+async def test_a_coming_event_with_garbled_terms_is_unknown(sep2, at, sim):
+    program = Utility(sim).program("DemandResponseProgram")
+    program.load_control(T0 + 3600, 600, terms="<overrideDuration>soon</overrideDuration>")
+    result = await sep2("signals", *at)
+    assert result.code == 0, result.err
+    assert cells(result)[-1] == ["demand_response", "19:00", "19:10", "unknown"]
+    assert "overrideDuration" in result.err
+
+
 @pytest.mark.parametrize("status", [403, 404, 500])
 async def test_one_bad_list_costs_only_its_own_signals(sep2, at, sim, utility, status):
     sim.faults.status(status, path="/sig/assigned/DERProgram")

@@ -75,9 +75,8 @@ def _fields(item: Limit | Price | LoadEvent | Message) -> dict[str, Any]:
 
 def _rows(offer: Offer) -> Iterator[Row]:
     def when(each: Limit | Price | LoadEvent) -> tuple[str, str]:
-        return "now" if each.start.timestamp() <= offer.time else _clock(each.start), _clock(
-            each.end
-        )
+        start = "now" if each.start.timestamp() <= offer.time else _clock(each.start)
+        return start, _clock(each.end)
 
     state = offer.state
     lines: dict[str, Sequence[tuple[str, str, str, str]]] = {}
@@ -122,6 +121,9 @@ def _price(price: Price) -> tuple[str, str]:
 
 
 def _load(event: LoadEvent) -> tuple[str, str]:
+    if "increase_load" not in event.terms:
+        # A coming event is listed even if its terms are garbled.
+        return "unknown", event.terms["name"] or ""
     ask = "use more" if event.terms["increase_load"] else "use less"
     notes = (event.terms.get("name"), "mandatory" if event.terms["mandatory"] else None)
     return ask, ", ".join(filter(None, notes))
