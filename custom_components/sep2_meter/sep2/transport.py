@@ -95,8 +95,9 @@ class Transport:
         self.endpoint = endpoint
         self.opened = 0
         self.contact: Contact | None = None
+        self.tls: MeterContext
+        """The context of the latest exchange."""
         self._contexts: dict[Hello, MeterContext] = {}
-        self._tls: MeterContext
         self._session: aiohttp.ClientSession | None = None
         self._socket: socket.socket | None = None
         self._line: _Line
@@ -108,11 +109,6 @@ class Transport:
     def restarts(self) -> int:
         """How often the meter has seemed to restart."""
         return self._changes + sum(each.forgotten for each in self._contexts.values())
-
-    @property
-    def tls(self) -> MeterContext:
-        """The context of the latest exchange."""
-        return self._tls
 
     @property
     def peer_ip(self) -> str | None:
@@ -168,7 +164,7 @@ class Transport:
             await asyncio.sleep(_REPEAT_SECONDS)
 
     async def _attempt(self, hello: Hello, url: URL, request: HttpRequest) -> HttpReply:
-        self._tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
+        self.tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
         tls.pinned = self.endpoint.meter_lfdi
         session = self._session or self._open_session()
         try:
@@ -212,7 +208,7 @@ class Transport:
 
     def _established(self) -> None:
         assert self._socket
-        self.contact = Contact(self._tls.certificate, self._socket.getsockname()[0])
+        self.contact = Contact(self.tls.certificate, self._socket.getsockname()[0])
         self._allow(limits.REPLY_SECONDS)
 
     def _learn(self, tls: MeterContext) -> None:
@@ -242,7 +238,7 @@ class Transport:
         def new_socket(info: tuple[Any, ...]) -> socket.socket:
             # aiohttp lets a connection linger while it says goodbye. The meter takes only one.
             _hang_up(self._line.socket)
-            self._tls.reset()
+            self.tls.reset()
             self._allow(limits.CONNECT_SECONDS)
             self.opened += 1
             self._socket = self._line.socket = socket.socket(*info[:3])
