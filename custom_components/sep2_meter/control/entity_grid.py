@@ -1,9 +1,17 @@
 """Grid power from any sensor, for the blueprints."""
 
+import time
 from collections.abc import Callable
 
 from homeassistant.const import ATTR_RESTORED
-from homeassistant.core import CALLBACK_TYPE, Event, EventStateChangedData, HomeAssistant, callback
+from homeassistant.core import (
+    CALLBACK_TYPE,
+    CoreState,
+    Event,
+    EventStateChangedData,
+    HomeAssistant,
+    callback,
+)
 from homeassistant.helpers.event import (
     async_track_state_change_event,
     async_track_state_report_event,
@@ -15,9 +23,9 @@ from .states import read_watts
 class EntityGrid:
     """A `GridSource`. Its sensor keeps its own pace."""
 
-    def __init__(self, hass: HomeAssistant, entity_id: str, since: float) -> None:
+    def __init__(self, hass: HomeAssistant, entity_id: str, *, booting: bool | None) -> None:
         self._hass, self._entity_id = hass, entity_id
-        self._since = since
+        self._since = time.time() if booting or hass.state is not CoreState.running else 0
         self.on_reload: Callable[[], None] = lambda: None
         """Called when the sensor's integration is unloaded, as it is when its options are saved."""
 

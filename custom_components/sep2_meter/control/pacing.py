@@ -1,7 +1,7 @@
 """When a device may get its next command."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 _URGENT_GAP = 1.0
 _FIRST_BACKOFF = 20.0
@@ -33,4 +33,4 @@ class Pacing:
 
     def after(self, now: float, *, worked: bool) -> Pacing:
         """Note how a command ended."""
-        return replace(self, at=now, failures=0 if worked else self.failures + 1)
+        return Pacing(now, 0 if worked else self.failures + 1)

@@ -1,11 +1,10 @@
 """The action through which the battery blueprint runs the same controller as a subentry."""
 
-import time
 from functools import partial
 from typing import Any
 
 from homeassistant.components import persistent_notification
-from homeassistant.core import CoreState, HomeAssistant
+from homeassistant.core import HomeAssistant
 
 from ..blueprint_run import BlueprintRun
 from ..entity_grid import EntityGrid
@@ -17,8 +16,7 @@ from .controller import SHUTDOWN_PATIENCE
 async def async_run_battery(hass: HomeAssistant, automation: str, inputs: dict[str, Any]) -> None:
     """Drive a battery for as long as an automation is on."""
     run = BlueprintRun(hass, automation)
-    booting = hass.state is not CoreState.running or inputs.get("booting")
-    grid = EntityGrid(hass, inputs["grid_power"], since=time.time() if booting else 0)
+    grid = EntityGrid(hass, inputs["grid_power"], booting=inputs.get("booting"))
     battery = WattsBattery(hass, run.name, inputs, Sources(grid))
     if not battery.controls:
         message = run.texts["battery_incomplete"].format(automation=f"`{automation}`")

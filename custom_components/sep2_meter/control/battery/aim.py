@@ -71,10 +71,8 @@ def take_aim(now: Conditions, settings: BatterySettings) -> Aim:
     most = 0 if now.ends.full else most
     least = 0 if now.ends.empty or for_car or now.mode is BatteryMode.HOLD else least
 
-    lowest, highest = (
-        settings.deadband - signals.export_limit,
-        signals.import_limit - settings.deadband,
-    )
+    lowest = settings.deadband - signals.export_limit
+    highest = signals.import_limit - settings.deadband
     floor, ceiling = (max(min(each, highest), lowest) for each in _band(now, settings))
     ceiling += now.car if spare_car else 0
 

@@ -222,18 +222,12 @@ class ModeBattery(BatteryController):
 
     @callback
     def _setting_changed(self, event: Event[EventStateChangedData]) -> None:
-        states = {
-            each and each.state for each in (event.data["old_state"], event.data["new_state"])
-        }
-        real = len(states) == 2 and not states & {None, STATE_UNAVAILABLE, STATE_UNKNOWN}
+        old, new = event.data["old_state"], event.data["new_state"]
+        if old is None or new is None or old.state == new.state:
+            return
+        if {old.state, new.state} & {STATE_UNAVAILABLE, STATE_UNKNOWN}:
+            return
         quiet = time.time() - self._commanded_at > _ECHO
         # Some batteries end a charge by themselves.
-        new = event.data["new_state"]
-        if (
-            real
-            and quiet
-            and new
-            and not self._was_asked(new.state)
-            and self.operation is not Operation.CHARGE
-        ):
+        if quiet and not self._was_asked(new.state) and self.operation is not Operation.CHARGE:
             self._by_hand()

@@ -98,9 +98,8 @@ class BatteryPlan:
         hours = (stretch.end - start) / 3600
         most_in = settings.max_charge_power / 1000 * hours
         most_out = settings.max_discharge_power / 1000 * hours
-        costs = [0 if operation is Operation.NORMAL else _HOUR_COST * self._unit * hours] * len(
-            levels
-        )
+        away = 0 if operation is Operation.NORMAL else _HOUR_COST * self._unit * hours
+        costs = [away] * len(levels)
         for watts, likelihood in stretch.loads:
             load = watts / 1000 * hours
             own = min(max(-load, -most_out if operation is Operation.NORMAL else 0), most_in)

@@ -59,13 +59,12 @@ class Batteries(SubentryControllers[BatteryController]):
 
     async def _async_stop_controllers(self) -> None:
         """Leave them as they are, but for one whose edited form can no longer hand it back."""
-        pairs = ((self._controllers[each.subentry_id], each.data) for each in self._subentries)
-        await asyncio.gather(
-            *(
-                one.async_stop(TIMEOUT, hand_back=not one.drives_the_same(form))
-                for one, form in pairs
-            )
-        )
+        stops = []
+        for subentry in self._subentries:
+            battery = self._controllers[subentry.subentry_id]
+            hand_back = not battery.drives_the_same(subentry.data)
+            stops.append(battery.async_stop(TIMEOUT, hand_back=hand_back))
+        await asyncio.gather(*stops)
 
     def _make(self, subentry: ConfigSubentry) -> BatteryController:
         battery = self._of_its_kind(subentry)

@@ -1,10 +1,9 @@
 """The action through which the EV charging blueprint runs the same controller as a subentry."""
 
-import time
 from functools import partial
 from typing import Any
 
-from homeassistant.core import CoreState, HomeAssistant, callback
+from homeassistant.core import HomeAssistant, callback
 
 from ..blueprint_run import BlueprintRun
 from ..entity_grid import EntityGrid
@@ -19,8 +18,7 @@ _MODES = {"surplus": ChargeMode.SOLAR, "minimum": ChargeMode.MINIMUM_SOLAR, "fas
 async def async_run_charging(hass: HomeAssistant, automation: str, inputs: dict[str, Any]) -> None:
     """Drive a charger for as long as an automation is on."""
     run = BlueprintRun(hass, automation)
-    booting = hass.state is not CoreState.running or inputs.get("booting")
-    grid = EntityGrid(hass, inputs["grid_power"], since=time.time() if booting else 0)
+    grid = EntityGrid(hass, inputs["grid_power"], booting=inputs.get("booting"))
     sources = Sources(grid)
     charger = CarCharger(hass, run.name, {**inputs, "always_safe": True}, sources)
     charger.goal = Goal(_MODES[inputs.get("mode", "surplus")])

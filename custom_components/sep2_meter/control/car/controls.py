@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_OFF, STATE_ON, STATE_UNKNOWN
+from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, STATE_OFF, STATE_UNKNOWN
 from homeassistant.core import HomeAssistant, State, split_entity_id
 
 from ..commands import Command, entity_command, user_command
@@ -84,9 +83,9 @@ class CurrentControl:
         if (state := reachable(self._hass, self.entity_id)) is None:
             return None
         if state.domain in SELECTS and not self._attribute:
-            amps = amps_of(state.state)
-            watts = None if amps is None else amps * self._settings.amp
-            return None if watts is None else Reported(watts, state.last_reported_timestamp)
+            if (amps := amps_of(state.state)) is None:
+                return None
+            return Reported(amps * self._settings.amp, state.last_reported_timestamp)
         unit = self._settings.amp if self._attribute else self._unit
         return read_number(self._hass, self.entity_id, self._attribute, unit) if unit else None
 
@@ -164,11 +163,9 @@ class SwitchControl:
         state = reachable(self._hass, self.entity_id)
         if state is None or state.state == STATE_UNKNOWN:
             return None
-        on = Reported(1, state.last_reported_timestamp)
-        if state.domain in SELECTS:
-            # Any other option, such as OpenEVSE's `auto`, lets the charger charge.
-            return replace(on, value=float(state.state != self._option(run=False)))
-        return replace(on, value=float(state.state != STATE_OFF))
+        # Any other option, such as OpenEVSE's `auto`, lets the charger charge.
+        off = self._option(run=False) if state.domain in SELECTS else STATE_OFF
+        return Reported(float(state.state != off), state.last_reported_timestamp)
 
     def command(self, *, run: bool) -> Command:
         """Start or stop."""
@@ -179,7 +176,7 @@ class SwitchControl:
         entity_id = self.entity_id or ""
         if split_entity_id(entity_id)[0] in SELECTS:
             return entity_command(entity_id, "select_option", option=self._option(run=run))
-        return entity_command(entity_id, f"turn_{STATE_ON if run else STATE_OFF}")
+        return entity_command(entity_id, "turn_on" if run else "turn_off")
 
     def _option(self, *, run: bool) -> str | None:
         state = self._hass.states.get(self.entity_id or "")

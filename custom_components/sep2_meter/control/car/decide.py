@@ -204,8 +204,7 @@ def _consider_start(
         status = wish.status if on_sun else ChargeStatus.WAITING_FOR_ROOM
         return Decision(False, view.level, status, timers)
     level = view.levels.at_most(min(wanted + _RISE_EARLY * settings.amp, headroom))
-    urgent = not (on_sun or again)
-    return Decision(True, level, ChargeStatus.STARTING, timers, urgent)
+    return Decision(True, level, ChargeStatus.STARTING, timers, urgent=not (on_sun or again))
 
 
 def _steer(

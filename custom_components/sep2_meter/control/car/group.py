@@ -89,10 +89,8 @@ class ChargerGroup:
         for charger, claim, (share, decision) in zip(self.chargers, claims, results, strict=True):
             charger.async_act(claim, share, decision, now)
         self._note(claims)
-        watts, from_grid = (
-            sum(each.committed for each in claims),
-            any(each.from_grid for each in claims),
-        )
+        watts = sum(each.committed for each in claims)
+        from_grid = any(each.from_grid for each in claims)
         self._demand.async_set(self._hass, watts, from_grid=from_grid)
         self._grid.async_hurry(self, any(each.hurried for each in self.chargers))
 

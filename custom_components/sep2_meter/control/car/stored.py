@@ -16,12 +16,8 @@ from .wish import Override
 
 def dump(charger: CarCharger) -> dict[str, Any]:
     """A charger's record."""
-    goal, device, session, hand = (
-        charger.goal,
-        charger.device,
-        charger.planner.session,
-        charger.override,
-    )
+    goal, device, hand = charger.goal, charger.device, charger.override
+    session = charger.planner.session
     return {
         "mode": goal.mode.value,
         "ready_by": goal.ready_by.isoformat(),

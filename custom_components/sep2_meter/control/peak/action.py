@@ -1,9 +1,8 @@
 """The action through which the peak guard blueprint runs the same controller as a subentry."""
 
-import time
 from typing import Any
 
-from homeassistant.core import CoreState, HomeAssistant, callback
+from homeassistant.core import HomeAssistant, callback
 
 from ..blueprint_run import BlueprintRun
 from ..entity_grid import EntityGrid
@@ -18,8 +17,7 @@ async def async_run_guard(hass: HomeAssistant, automation: str, inputs: dict[str
     """Guard loads for as long as an automation is on."""
     state = hass.states.get(automation)
     key = state.attributes.get("id", automation) if state else automation
-    booting = hass.state is not CoreState.running or inputs.get("booting")
-    demand = EntityGrid(hass, inputs["projected_demand"], since=time.time() if booting else 0)
+    demand = EntityGrid(hass, inputs["projected_demand"], booting=inputs.get("booting"))
     settings = GuardSettings.of({"manual_time": _MANUAL_MINUTES, **inputs})
     guard = PeakGuard(hass, str(key), settings, demand)
     demand.on_reload = guard.async_expect_silence
