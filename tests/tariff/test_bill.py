@@ -9,9 +9,9 @@ import pytest
 
 from custom_components.sep2_meter.tariff.bill import bill_between, bill_so_far, projected_bill
 from custom_components.sep2_meter.tariff.compare import compare_tariffs
-from custom_components.sep2_meter.tariff.costs import Usage, hour_cost
+from custom_components.sep2_meter.tariff.costs import Usage, price_usage, total
 from custom_components.sep2_meter.tariff.presets import load_presets
-from custom_components.sep2_meter.tariff.prices import ListedPrices, PriceSlot
+from custom_components.sep2_meter.tariff.prices import SIDES, ListedPrices, PriceSlot
 from custom_components.sep2_meter.tariff.schedule import TariffSchedule
 from custom_components.sep2_meter.tariff.validation import validate
 from custom_components.sep2_meter.tariff.versions import TariffVersions
@@ -136,20 +136,23 @@ def test_the_projection_prices_the_homes_habits_on_the_days_to_come():
     assert projected_bill(source, usage[:23], now) is None
 
 
+def cost_and_compensation(source, usage):
+    priced = list(price_usage(source, usage))
+    return tuple(total(each.amount for each in priced if each.side == side) for side in SIDES)
+
+
 def test_an_hour_costs_its_quarters_times_the_price_that_each_had():
     source = schedule(periods=[PEAK | {"start": "17:30"}], export_price=0.05)
     start = at("2027-01-15 17:00")
     quarters = [Usage(start + n * QUARTER, start + (n + 1) * QUARTER, n + 1, 1) for n in range(4)]
-    cost = hour_cost(source, quarters)
-    assert (cost.cost, cost.compensation) == pytest.approx((3 * 0.1 + 7 * 0.3, 0.2))
-    assert hour_cost(source, []).cost is None
+    assert cost_and_compensation(source, quarters) == pytest.approx((3 * 0.1 + 7 * 0.3, 0.2))
+    assert cost_and_compensation(source, [])[0] is None
 
 
 def test_energy_in_a_gap_between_prices_has_no_cost_but_no_energy_costs_nothing():
     [hour] = steady("2027-01-15 17:00", "2027-01-15 18:00")
     source = ListedPrices({"import": [PriceSlot(hour.start + QUARTER, hour.end, 0.2)]})
-    cost = hour_cost(source, [hour])
-    assert (cost.cost, cost.compensation) == (None, 0)
+    assert cost_and_compensation(source, [hour]) == (None, 0)
 
 
 def test_no_preset_wins_a_comparison_for_lack_of_the_homes_tax_and_fixed_charge():

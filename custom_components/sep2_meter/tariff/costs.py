@@ -53,22 +53,6 @@ class PricedEnergy:
     amount: float | None
 
 
-@dataclass(frozen=True, slots=True)
-class HourCost:
-    """None where some of the energy, or a price that some energy had, is unknown."""
-
-    cost: float | None
-    compensation: float | None
-
-
-def hour_cost(
-    source: PriceSource, quarters: Iterable[Usage], imported_before: float | None = None
-) -> HourCost:
-    """Price an hour's intervals. Blocks need what the billing period had imported before it."""
-    priced = list(price_usage(source, quarters, imported_before))
-    return HourCost(*(total(each.amount for each in priced if each.side == s) for s in SIDES))
-
-
 def price_usage(
     source: PriceSource, usage: Iterable[Usage], imported_before: float | None = None
 ) -> Iterator[PricedEnergy]:
