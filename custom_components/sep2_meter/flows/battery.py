@@ -5,7 +5,7 @@ from typing import Any
 
 from homeassistant.config_entries import SOURCE_USER, SubentryFlowResult
 from homeassistant.const import STATE_UNKNOWN
-from homeassistant.core import HomeAssistant, split_entity_id
+from homeassistant.core import HomeAssistant
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
 
@@ -43,7 +43,7 @@ class BatteryFlow(ControllerFlow):
             self._values |= _from_device(self.hass, device)
         if {"normal_action", "setpoint"} & self._values.keys():
             return await self._async_step(_kind_of(self._values), None)
-        return self.async_show_menu(step_id="kind", menu_options=list(_FORMS))
+        return await self.async_step_kind()
 
     async def async_step_kind(self, answer: None = None) -> SubentryFlowResult:
         """Ask how the battery is controlled."""
@@ -111,9 +111,7 @@ def _from_table(hass: HomeAssistant, known: KnownBattery, found: dict[str, str])
         for field, ways in known.actions.items()
         if (action := next(filter(None, (_action(hass, way, found) for way in ways)), None))
     }
-    fields: dict[str, str] = {
-        key: found[key] for key in ("state_of_charge", "setpoint") if key in found
-    }
+    fields = {key: found[key] for key in ("state_of_charge", "setpoint") if key in found}
     # Without a way back, no other action is safe to offer.
     return {**known.values, **fields, **(actions if "normal_action" in actions else {})}
 
@@ -125,7 +123,7 @@ def _action(hass: HomeAssistant, way: Way, found: Mapping[str, str]) -> list[dic
         state = reachable(hass, found.get(name))
         if state is None or (wanted == AS_FOUND and state.state == STATE_UNKNOWN):
             return None
-        domain, value = split_entity_id(state.entity_id)[0], wanted
+        domain, value = state.domain, wanted
         if wanted == AS_FOUND:
             value = as_number(state.state) if domain == "number" else state.state
         if domain == "select" and value not in state.attributes.get("options", ()):

@@ -4,21 +4,20 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from homeassistant.core import HomeAssistant, split_entity_id
+from homeassistant.core import HomeAssistant
 from homeassistant.helpers.selector import Selector, selector
 
 from ..control.car.controls import SELECTS, CurrentControl, SwitchControl, usual_option
 from ..control.car.model import WEEKDAYS, ChargerSettings
+from ..control.states import reachable
 from . import forms
 from .forms import ACTION, FLAG, POWER, TEXT, choice_field, entity_field, number_field
 
-DEFAULTS = {
+_DEFAULTS = {
     key: str(value) if isinstance(value, str) else value
     for key, value in asdict(ChargerSettings()).items()
     if key != "always_safe"
 }
-
-
 _STATES = selector({"text": {"multiple": True}})
 
 _MAIN = {
@@ -86,7 +85,7 @@ _SECTIONS: dict[str, dict[str, Selector[Any]]] = {
         "daily_commands": number_field(0, 100_000),
     },
 }
-FORM = forms.ControllerForm(_MAIN, _SECTIONS, DEFAULTS)
+FORM = forms.ControllerForm(_MAIN, _SECTIONS, _DEFAULTS)
 
 
 async def async_fault(hass: HomeAssistant, values: Mapping[str, Any]) -> str | None:
@@ -99,8 +98,7 @@ async def async_fault(hass: HomeAssistant, values: Mapping[str, Any]) -> str | N
         any(values.get(key) for key in ("charger_switch", f"{word}_button", f"{word}_action"))
         for word in ("start", "stop")
     ]
-    number = hass.states.get(values.get("charger_current", "none.none"))
-    readable = number is not None and number.state != "unavailable"
+    readable = reachable(hass, values.get("charger_current")) is not None
     faults = {
         "no_controls": current.fixed and not any(ways),
         "start_without_stop": ways[0] != ways[1],
@@ -115,7 +113,7 @@ async def async_fault(hass: HomeAssistant, values: Mapping[str, Any]) -> str | N
 
 def _has_options(hass: HomeAssistant, values: Mapping[str, Any]) -> bool:
     state = hass.states.get(values.get("charger_switch", "none.none"))
-    if state is None or split_entity_id(state.entity_id)[0] not in SELECTS:
+    if state is None or state.domain not in SELECTS:
         return True
     start = values.get("start_option") or usual_option(state, start=True)
     stop = values.get("stop_option") or usual_option(state, start=False)

@@ -8,13 +8,10 @@ from typing import Any
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers.importlib import async_import_module
 from homeassistant.loader import IntegrationNotFound, async_get_integration
 
-from ..const import DOMAIN
+from ..late import async_load
 from ..private_api import InterfaceError, private_calls
-
-_DASHBOARD = f"custom_components.{DOMAIN}.control.battery.dashboard"
 
 
 def entities_of(hass: HomeAssistant, device_id: str) -> list[er.RegistryEntry]:
@@ -74,8 +71,8 @@ async def async_dashboard_battery(hass: HomeAssistant) -> Mapping[str, Any]:
         return {}
     try:
         with private_calls():
-            dashboard = await async_import_module(hass, _DASHBOARD)
-            batteries: list[Mapping[str, Any]] = await dashboard.async_sources(hass, "battery")
+            sources = await async_load(hass, "control.battery.dashboard:async_sources")
+            batteries: list[Mapping[str, Any]] = await sources(hass, "battery")
     except InterfaceError:
         return {}
     return batteries[0] if len(batteries) == 1 else {}

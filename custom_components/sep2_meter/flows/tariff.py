@@ -23,6 +23,7 @@ from ..tariff.validation import validate
 from ..tariff.versions import TariffVersions
 from ..tariff.words import TariffWords
 from ..text import async_load_texts
+from .certificate import one_of
 from .tariff_forms import SECTIONS, flattened, tariff_schema
 
 _CUSTOM = "custom"
@@ -45,7 +46,7 @@ class TariffFlow(ConfigSubentryFlow):
         self._abort_if_second()
         await self._async_load()
         if answer is None:
-            schema = probatio.Schema(self._preset_field(next(iter(self._presets))))
+            schema = self._preset_schema(next(iter(self._presets)))
             return self.async_show_form(step_id="user", data_schema=schema, last_step=False)
         return self._start(answer["preset"], None)
 
@@ -58,8 +59,8 @@ class TariffFlow(ConfigSubentryFlow):
         if answer is None:
             preset = self._stored().on(today).preset
             since = probatio.Required("effective_from", default=today.isoformat())
-            fields = self._preset_field(preset if preset and preset in self._presets else _CUSTOM)
-            schema = probatio.Schema(fields | {since: selector.DateSelector()})
+            schema = self._preset_schema(preset if preset and preset in self._presets else _CUSTOM)
+            schema = schema.extend({since: selector.DateSelector()})
             return self.async_show_form(step_id="reconfigure", data_schema=schema, last_step=False)
         self._since = cv.date(answer["effective_from"])
         return self._start(answer["preset"], self._stored().on(max(today, self._since)))
@@ -115,16 +116,9 @@ class TariffFlow(ConfigSubentryFlow):
         presets = await self.hass.async_add_executor_job(load_presets)
         self._presets = {key: self._words.translated(each) for key, each in presets.items()}
 
-    def _preset_field(self, default: str) -> dict[Any, Any]:
+    def _preset_schema(self, default: str) -> probatio.Schema:
         titles = {key: each.title for key, each in self._presets.items()}
-        options = [
-            selector.SelectOptionDict(value=key, label=title)
-            for key, title in (titles | {_CUSTOM: self._words.say("custom")}).items()
-        ]
-        choice = selector.SelectSelector(
-            {"options": options, "mode": selector.SelectSelectorMode.LIST}
-        )
-        return {probatio.Required("preset", default=default): choice}
+        return one_of("preset", titles | {_CUSTOM: self._words.say("custom")}, default)
 
     def _start(self, key: str, before: EnteredTariff | None) -> SubentryFlowResult:
         self._preset = self._presets.get(key)
