@@ -14,6 +14,12 @@ from ..late import async_load
 from ..storage import SHED_LOADS
 from ..text import async_load_texts
 
+
+def _numbers(*names: str, least: float | None = None) -> dict[Any, Any]:
+    number = probatio.All(probatio.Coerce(float), probatio.Range(min=least))
+    return {probatio.Optional(name): number for name in names}
+
+
 _SHED_LOADS = probatio.Schema(
     {probatio.Required("guard"): cv.string, probatio.Optional("add", default=list): cv.entity_ids}
 )
@@ -22,66 +28,39 @@ _GUARD_INPUTS = probatio.Schema(
         probatio.Required("projected_demand"): cv.entity_id,
         probatio.Required("loads"): cv.entity_ids,
         probatio.Optional("safe_state"): probatio.In(("restore", "hold", "shed")),
-        **{
-            probatio.Optional(name): cv.positive_float
-            for name in ("limit", "max_age", "step_delay", "restore_margin", "restore_delay")
-        },
+        **_numbers("limit", "max_age", "step_delay", "restore_margin", "restore_delay", least=0),
         probatio.Optional("booting"): cv.boolean,
     }
-)
-_PEAK_GUARD = probatio.Schema(
-    {probatio.Required("automation"): cv.entity_id, probatio.Required("inputs"): _GUARD_INPUTS}
 )
 _EV_INPUTS = probatio.Schema(
     {
         probatio.Required("grid_power"): cv.entity_id,
         probatio.Required("charger_current"): cv.entity_id,
         probatio.Optional("mode"): probatio.In(("surplus", "minimum", "fast")),
-        **{
-            probatio.Optional(name): probatio.All(probatio.Coerce(float), probatio.Range(min=least))
-            for least, names in (
-                (0, ("import_limit", "start_delay", "stop_delay")),
-                (1, ("voltage", "phases", "min_current", "max_current")),
-                (1, ("max_age", "max_starts", "response_time")),
-            )
-            for name in names
-        },
+        **_numbers("import_limit", "start_delay", "stop_delay", least=0),
+        **_numbers("voltage", "phases", "min_current", "max_current", least=1),
+        **_numbers("max_age", "max_starts", "response_time", least=1),
         probatio.Optional("price_limit"): probatio.Coerce(float),
     },
     extra=probatio.ALLOW_EXTRA,
-)
-_EV_CHARGING = probatio.Schema(
-    {probatio.Required("automation"): cv.entity_id, probatio.Required("inputs"): _EV_INPUTS}
 )
 _BATTERY_INPUTS = probatio.Schema(
     {
         probatio.Required("grid_power"): cv.entity_id,
         probatio.Required("state_of_charge"): cv.entity_id,
         probatio.Optional("mode"): probatio.In(("hold", "shave")),
-        **{
-            probatio.Optional(name): probatio.All(probatio.Coerce(float), probatio.Range(min=least))
-            for least, names in (
-                (None, ("target", "safe_power", "cheap_price", "high_price")),
-                (
-                    0,
-                    ("peak_limit", "max_charge_power", "max_discharge_power", "min_soc", "max_soc"),
-                ),
-                (0, ("keep_alive",)),
-                (1, ("max_age", "response_time", "deadband")),
-            )
-            for name in names
-        },
+        **_numbers("target", "safe_power", "cheap_price", "high_price"),
+        **_numbers("peak_limit", "max_charge_power", "max_discharge_power", least=0),
+        **_numbers("min_soc", "max_soc", "keep_alive", least=0),
+        **_numbers("max_age", "response_time", "deadband", least=1),
     },
     extra=probatio.ALLOW_EXTRA,
 )
-_BATTERY = probatio.Schema(
-    {probatio.Required("automation"): cv.entity_id, probatio.Required("inputs"): _BATTERY_INPUTS}
-)
-# An action that lasts as long as its automation: its schema, and the function that it runs.
+# An action that lasts as long as its automation: its inputs, and the function that it runs.
 _RUNS = {
-    "run_peak_guard": (_PEAK_GUARD, "control.peak.action:async_run_guard"),
-    "run_ev_charging": (_EV_CHARGING, "control.car.action:async_run_charging"),
-    "run_battery": (_BATTERY, "control.battery.action:async_run_battery"),
+    "run_peak_guard": (_GUARD_INPUTS, "control.peak.action:async_run_guard"),
+    "run_ev_charging": (_EV_INPUTS, "control.car.action:async_run_charging"),
+    "run_battery": (_BATTERY_INPUTS, "control.battery.action:async_run_battery"),
 }
 
 
@@ -100,7 +79,10 @@ async def _async_run(call: ServiceCall) -> None:
 
 async def async_setup_blueprint_actions(hass: HomeAssistant) -> None:
     """Register them."""
-    for name, (schema, _) in _RUNS.items():
+    for name, (inputs, _) in _RUNS.items():
+        schema = probatio.Schema(
+            {probatio.Required("automation"): cv.entity_id, probatio.Required("inputs"): inputs}
+        )
         hass.services.async_register(DOMAIN, name, _async_run, schema)
     store = Store[dict[str, Any]](hass, 1, f"{DOMAIN}.shed_loads")
     claims = await store.async_load() or {}
@@ -111,9 +93,8 @@ async def async_setup_blueprint_actions(hass: HomeAssistant) -> None:
 
     @verify_domain_control(DOMAIN)
     async def track(call: ServiceCall) -> ServiceResponse:
-        return {
-            "loads": await (await shed_loads()).async_track(call.data["guard"], call.data["add"])
-        }
+        shed = await shed_loads()
+        return {"loads": await shed.async_track(call.data["guard"], call.data["add"])}
 
     # Somebody may switch a shed load on before its guard first calls.
     if claims:
