@@ -111,7 +111,9 @@ def _from_table(hass: HomeAssistant, known: KnownBattery, found: dict[str, str])
         for field, ways in known.actions.items()
         if (action := next(filter(None, (_action(hass, way, found) for way in ways)), None))
     }
-    fields = {key: found[key] for key in ("state_of_charge", "setpoint") if key in found}
+    fields: dict[str, str] = {
+        key: found[key] for key in ("state_of_charge", "setpoint") if key in found
+    }
     # Without a way back, no other action is safe to offer.
     return {**known.values, **fields, **(actions if "normal_action" in actions else {})}
 
