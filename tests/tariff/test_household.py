@@ -181,6 +181,19 @@ async def test_a_grid_connection_that_is_there_gets_the_prices(house):
     assert (grid["number_energy_price"], grid["number_energy_price_export"]) == (None, 0.08)
 
 
+async def test_a_meter_that_was_deleted_and_added_again_can_set_the_dashboard(home, clock):  # noqa: F811
+    home.components = ["energy"]
+    first = await home.install(history=False)
+    await clock.run(150)
+    await home.hass.config_entries.async_remove(first.entry_id)
+    entry = await home.install(history=False)
+    await clock.run(150)
+    await begin(home.hass, entry, *COLORADO, {"set_energy_dashboard": True})
+    [grid] = await sources(home)
+    assert grid["stat_energy_from"] == home.id("energy_import")
+    assert home.hass.states.get(grid["entity_energy_price"]).state == "0.12718"
+
+
 async def test_a_dashboard_that_cannot_be_set_does_not_cost_the_tariff(house, caplog):
     with patch.object(await async_get_manager(house.hass), "async_update", side_effect=TypeError):
         form = await begin(house.hass, house.entry, *COLORADO, {"set_energy_dashboard": True})

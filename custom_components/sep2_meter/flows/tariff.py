@@ -15,6 +15,7 @@ from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN, LOGGER
 from ..history.dashboard_prices import async_set_grid
+from ..ids import async_sensor_id, unique_id
 from ..tariff import SUBENTRY_TARIFF
 from ..tariff.model import EnteredTariff, TariffError
 from ..tariff.presets import Preset, load_presets
@@ -199,9 +200,8 @@ class TariffFlow(ConfigSubentryFlow):
             raise AbortFlow("already_configured")
 
     def _sensor(self, key: str) -> er.RegistryEntry | None:
-        registry = er.async_get(self.hass)
-        entity_id = registry.async_get_entity_id(Platform.SENSOR, DOMAIN, f"{self._entry_id}_{key}")
-        sensor = registry.async_get(entity_id) if entity_id else None
+        entity_id = async_sensor_id(self.hass, self._get_entry(), key)
+        sensor = er.async_get(self.hass).async_get(entity_id) if entity_id else None
         return sensor if sensor and not sensor.disabled else None
 
     async def _async_set_dashboard(self) -> bool:
@@ -215,7 +215,7 @@ class TariffFlow(ConfigSubentryFlow):
             sensors[key] = self._sensor(key) or er.async_get(self.hass).async_get_or_create(
                 Platform.SENSOR,
                 DOMAIN,
-                f"{self._entry_id}_{key}",
+                unique_id(self._get_entry(), key),
                 config_entry=self._get_entry(),
                 device_id=device_id,
                 has_entity_name=True,
