@@ -11,6 +11,7 @@ from homeassistant.core import (
     HomeAssistant,
     callback,
 )
+from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.event import async_track_state_change_event
 from homeassistant.helpers.singleton import singleton
 from homeassistant.helpers.storage import Store
@@ -39,6 +40,7 @@ class ShedLoads:
         self._watches: dict[str, CALLBACK_TYPE] = {}
         for load in claims:
             self._watch(load)
+        hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, self._follow_rename)
 
     async def async_track(self, guard: str, add: list[str]) -> list[str]:
         """Note the loads that a guard is about to shed, and return all that it holds."""
@@ -75,6 +77,17 @@ class ShedLoads:
         settled = time.time() - self._claims[load]["at"] > _GRACE
         if (old, new) == (STATE_OFF, STATE_ON) or (settled and STATE_ON in (old, new)):
             self.async_forget(load)
+
+    @callback
+    def _follow_rename(self, event: Event[er.EventEntityRegistryUpdatedData]) -> None:
+        """Under its old id, a load could never be switched back on."""
+        if event.data["action"] != "update":
+            return
+        if (old := event.data.get("old_entity_id")) in self._claims:
+            new = event.data["entity_id"]
+            self._claims[new] = self._claims[old]
+            self._watch(new)
+            self.async_forget(old)
 
 
 @singleton(f"{DOMAIN}_shed_loads")

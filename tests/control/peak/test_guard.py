@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 from homeassistant.config_entries import ConfigEntryDisabler
 from homeassistant.core import callback
+from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.event import async_track_state_change_event
 from homeassistant.setup import async_setup_component
 
@@ -70,7 +71,8 @@ async def house(hass, integration, sim, caplog):
 
     @callback
     def changed(event):
-        loads[event.data["entity_id"]].set(2500 * (event.data["new_state"].state == "on"))
+        load = event.data["entity_id"]
+        loads[load].set(2500 * hass.states.is_state(load, "on"))
 
     async_track_state_change_event(hass, LOADS, changed)
     yield House(hass, sim, await add_meter(hass, sim, settle=10))
@@ -137,6 +139,17 @@ async def test_a_reload_forgets_neither_the_loads_nor_the_energy(hass, house):
     await hass.config_entries.async_reload(house.entry.entry_id)
     assert await house.after(60) == ("over_limit", LOADS)
     assert await house.after(700) == ("watching", [POOL])
+
+
+async def test_a_load_that_is_renamed_while_it_is_shed_comes_back(hass, house):
+    await house.guard()
+    assert await house.after(60) == ("holding", [HEATER])
+    er.async_get(hass).async_update_entity(HEATER, new_entity_id="input_boolean.boiler")
+    await house.after(5)
+    assert house.page.state("guard_status").attributes["shed"] == ["input_boolean.boiler"]
+    await house.page.set(guard_mode="off")
+    await house.after(5)
+    assert hass.states.is_state("input_boolean.boiler", "on")
 
 
 @pytest.mark.parametrize("how", ["off", "unlisted", "removed", "disabled", "deleted"])
