@@ -107,7 +107,7 @@ class ReadingSet:
     start: int
     end: int
     unit: str | None
-    """None if the server names none that we know. The values are then as it sent them."""
+    """None if the server names none that we know."""
     readings: tuple[BillingReading, ...]
 
 
@@ -223,9 +223,8 @@ class BillingClient(FunctionSetClient):
 
     async def _read_unit(self, node: Node) -> tuple[str | None, Decimal]:
         if href := node.link("ReadingTypeLink"):
-            kind = ReadingType.read(await self.connection.get(href, "ReadingType"))
-            if unit := unit_of(kind):
-                return unit, scale(kind)
+            kind = ReadingType.parse(await self.connection.get(href, "ReadingType"))
+            return unit_of(kind), scale(kind)
         return None, Decimal(1)
 
     async def _newest(self, href: str, item: str, count: int) -> list[Node]:

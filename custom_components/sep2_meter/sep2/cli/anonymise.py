@@ -23,6 +23,9 @@ _TAG = re.compile(
 _ATTRIBUTE = re.compile(r"""([\w:.-]++)(\s*+=\s*+)(["'])(.*?)\3""", re.DOTALL)
 _MASKABLE = re.compile(r"&(?:amp|lt|gt|quot|apos);|<!\[CDATA\[|&#\w+;|\w")
 
+ACCOUNT_LINKS = re.compile(r"(Customer|Prepayment)\w*Link")
+"""Their paths may spell out a name or an account number, which nothing else in a capture shows."""
+
 _PLAIN_ATTRIBUTES = re.compile(
     r"xmlns(:.*)?|\w+:type|all|results|pollRate|schemaVer|subscribable|responseRequired|disabled"
     r"|bidirectional"
@@ -127,7 +130,10 @@ class Anonymiser:
     def _attribute(self, found: re.Match[str]) -> str:
         name, equals, quote, value = found.groups()
         if name in ("href", "replyTo"):
-            value = html.escape(self.href(_unescape(value)))
+            tag = _TAG.match(found.string)
+            whole = tag and ACCOUNT_LINKS.fullmatch(tag["name"] or "")
+            href = _unescape(value)
+            value = f"/{self._stand_in(href)}" if whole else html.escape(self.href(href))
         elif not (_PLAIN_ATTRIBUTES.fullmatch(name) or found.string.startswith("<?xml")):
             value = _mask(value)
         return f"{name}{equals}{quote}{value}{quote}"

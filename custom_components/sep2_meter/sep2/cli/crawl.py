@@ -14,6 +14,7 @@ from ..connection import Connection, paged
 from ..errors import ProtocolError, RefusedError, StrainError
 from ..survey import hidden
 from ..xml import Node, parse
+from .anonymise import ACCOUNT_LINKS
 from .retry import twice
 
 _SLOW_SECONDS = 4
@@ -22,8 +23,8 @@ _LIST_ITEMS = 500  # a day of five-minute intervals is 288
 _BYTES = 10 * 1024 * 1024
 # What is behind these is about the customer or the home's network, and no reading needs it.
 _PRIVATE_LINKS = re.compile(
-    r"(Registration|IPInterface|CustomerAccount|Prepayment|LogEvent|File|Subscription"
-    r"|Configuration|ResponseSet|MirrorUsagePoint)(List)?Link"
+    r"(Registration|IPInterface|LogEvent|File|Subscription|Configuration|ResponseSet"
+    rf"|MirrorUsagePoint|FlowReservation\w+)(List)?Link|{ACCOUNT_LINKS.pattern}"
 )
 
 
