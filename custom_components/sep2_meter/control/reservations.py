@@ -46,13 +46,13 @@ class Reserver(Protocol):
 class ReservationDesk:
     """Where chargers ask. The reserver comes only once the server has been reached."""
 
-    def __init__(self, switched_on: Callable[[], bool] = lambda: False) -> None:
-        self.reserver: Reserver | None = None
-        self._switched_on, self._opened = switched_on, time.time()
+    def __init__(self, reserver: Callable[[], Reserver | None] = lambda: None, expected: bool = False) -> None:
+        self._reserver, self._expected, self._opened = reserver, expected, time.time()
 
     def reserve(self, charger: str, need: Need | None) -> Answer:
         """Pass a need on."""
-        if self.reserver:
-            return self.reserver.reserve(charger, need)
+        if reserver := self._reserver():
+            self._expected = False
+            return reserver.reserve(charger, need)
         starting = 0 <= time.time() - self._opened < PATIENCE
-        return Answer(awaited=need is not None and starting and self._switched_on())
+        return Answer(awaited=need is not None and starting and self._expected)

@@ -41,9 +41,8 @@ class ReservationPart(FunctionSetPart):
         self.client = ReservationClient(self.directory, self._saved.get("reservations", ()))
         self.on_stop.push_async_callback(lambda: self.store.async_save(self._record()))
         self.async_run(self.client)
-        desk = self.home.controllers.reservations
-        desk.reserver = self
-        self.on_stop.callback(setattr, desk, "reserver", None)
+        self.home.controllers.reserver = self
+        self.on_stop.callback(setattr, self.home.controllers, "reserver", None)
 
     async def async_leave(self, *, switched_off: bool) -> None:
         """Give the windows back, unless this is likely a restart."""
