@@ -70,13 +70,19 @@ async def test_it_charges_in_the_window_through_a_restart(hass, clock, sim, serv
     assert (car.power, page.status, reservation(page)) == (0, "waiting_for_cheap", "granted")
     before = car.energy
     await clock.run_until(minute(7))
-    assert (before, car.power, page.status) == (pytest.approx(0, abs=0.05), 16 * AMP, "charging_cheap")
+    assert (before, car.power, page.status) == (
+        pytest.approx(0, abs=0.05),
+        16 * AMP,
+        "charging_cheap",
+    )
     await hass.config_entries.async_reload(entry.entry_id)
     for _ in range(30):
         await clock.run(5)
         assert car.power == 16 * AMP
     report = await async_get_config_entry_diagnostics(hass, entry)
-    assert report["function_sets"]["flow_reservation"]["reservations"] == {page.subentry_id: "granted"}
+    assert report["function_sets"]["flow_reservation"]["reservations"] == {
+        page.subentry_id: "granted"
+    }
     await clock.run_until(minute(24))
     assert (car.power, page.status) == (0, "target_reached")
     assert [each.cancelled for each in server.asked] == [True]

@@ -41,7 +41,10 @@ async def test_periods_projections_and_targets(sim, meter, server):
         client = await polled(meter)
         (agreement,) = client.agreements
         assert not [each for each in sim.requests if "/pro" in each.path]
-        (projection,), (target,) = await client.projections(agreement), await client.targets(agreement)
+        (projection,), (target,) = (
+            await client.projections(agreement),
+            await client.targets(agreement),
+        )
     period, account = client.present_period(agreement), agreement.account
     assert (period.to_date, period.last_bill) == (Decimal("42.10"), Decimal("98.76"))
     assert (len(client.periods(agreement)), agreement.electricity) == (2, True)
@@ -92,7 +95,12 @@ async def test_the_standards_exchanges(sim, meter, annex_c):
     sim.add_link("CustomerAccountListLink", "/bill", 1)
     account = example("C18_step02")
     sim.route("/bill", f'<CustomerAccountList all="1" results="1">{account}</CustomerAccountList>')
-    for step in ("C18_step06", "C18_step08", *(f"C19_step0{n}" for n in "2468"), *(f"C20_step0{n}" for n in "246")):
+    for step in (
+        "C18_step06",
+        "C18_step08",
+        *(f"C19_step0{n}" for n in "2468"),
+        *(f"C20_step0{n}" for n in "246"),
+    ):
         sim.route(re.search(r'href="([^"]*)', example(step))[1], example(step))
     client = await polled(meter)
     (agreement,) = client.agreements

@@ -168,6 +168,9 @@ async def test_the_standards_exchanges(sim, server, client, poll, annex_c):
     answer("C23_step08", "68512866203db3b20000e566", second)
     await poll()
     assert second.grants == (Flow(1379898120, 1379910120, 12_000, 4000),)
-    assert len(read_grants(parse(example("C23_step08").encode()).children("FlowReservationResponse"))) == 1
+    assert (
+        len(read_grants(parse(example("C23_step08").encode()).children("FlowReservationResponse")))
+        == 1
+    )
     sent = [shape(each.body) for each in sim.requests if each.body]
     assert sent == [shape(example(each)) for each in ("C22_step01", "C23_step05", "C23_step03")]

@@ -46,7 +46,9 @@ class Reserver(Protocol):
 class ReservationDesk:
     """Where chargers ask. The reserver comes only once the server has been reached."""
 
-    def __init__(self, reserver: Callable[[], Reserver | None] = lambda: None, expected: bool = False) -> None:
+    def __init__(
+        self, reserver: Callable[[], Reserver | None] = lambda: None, expected: bool = False
+    ) -> None:
         self._reserver, self._expected, self._opened = reserver, expected, time.time()
 
     def reserve(self, charger: str, need: Need | None) -> Answer:

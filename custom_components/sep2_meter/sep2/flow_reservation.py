@@ -232,7 +232,9 @@ class ReservationClient(FunctionSetClient):
         page = await self.connection.get_all(link.href, "FlowReservationResponse")
         now, pauses = self.directory.now(), [poll_rate(page.node, link.poll_rate)]
         for each in self._followed_now():
-            ours = [node for node in page.items if (node.text("subject") or "").upper() == each.mrid]
+            ours = [
+                node for node in page.items if (node.text("subject") or "").upper() == each.mrid
+            ]
             if ours or each.state is not ReservationState.REQUESTED:
                 each.grants = read_grants(ours)
                 each.state = ReservationState.GRANTED if each.grants else ReservationState.DENIED
