@@ -131,7 +131,7 @@ class UtilityBill(PartEntity[BillingPart], SensorEntity):
     @property
     def _period(self) -> BillingPeriod | None:
         part = self.coordinator
-        return part.supply and part.client.present_period(part.supply)
+        return part.client.present_period(part.supply) if part.supply else None
 
 
 def first_days(periods: Iterable[BillingPeriod], zone: tzinfo) -> list[date]:

@@ -33,12 +33,12 @@ class PrepaymentPart(SupplyPart[Prepayment]):
     @property
     def balance(self) -> Balance | None:
         """The home's balance, if it has been read lately."""
-        return self.supply and self.client.balance(self.supply)
+        return self.client.balance(self.supply) if self.supply else None
 
     @property
     def status(self) -> Supply | None:
         """The status of the home's supply, if it has been read lately."""
-        return self.supply and self.client.supply(self.supply)
+        return self.client.supply(self.supply) if self.supply else None
 
     async def async_start(self) -> None:
         """Begin to poll."""
