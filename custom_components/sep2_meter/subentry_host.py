@@ -19,6 +19,7 @@ from .tariff.coordinator import PriceCoordinator
 
 if TYPE_CHECKING:
     from .control.controllers import Controllers
+    from .control.reservations import Reserver
     from .control.sources import GridSource
 
 # An unload doesn't tell whether the entry is being removed, so its controllers are kept till then.
@@ -42,7 +43,10 @@ class ControllerHost:
         prices: PriceCoordinator,
         signals: SignalCoordinator,
     ) -> None:
-        self._hass, self._entry, self._sources = hass, entry, (grid, prices, signals)
+        self._hass, self._entry = hass, entry
+        self.reserver: Reserver | None = None
+        """Set by flow reservation while it runs."""
+        self._sources = (grid, prices, signals, lambda: self.reserver)
         self.controllers: Controllers | None = None
         self._adders: dict[Platform, AddConfigEntryEntitiesCallback] = {}
         self._lock = asyncio.Lock()

@@ -118,3 +118,8 @@ def test_the_standards_examples_keep_their_shape_and_the_numbers_we_read(annex_c
     assert {"customerName", "pIN", "serviceLocation"} <= changed
     # The examples' one currency and multiplier are a customer's account's, which is never fetched.
     assert changed & numbers <= {"currency", "pricePowerOfTenMultiplier"}
+
+
+@pytest.mark.parametrize("link", ["CustomerAccountListLink", "s:PrepaymentLink"])
+def test_the_path_of_an_account_is_replaced_whole(link):
+    assert hide(f'<{link} href="/bill/ann-lee/zk-41" all="1"/>') == f'<{link} href="/id1" all="1"/>'

@@ -20,6 +20,7 @@ from ..tariff.coordinator import PriceCoordinator
 from ..text import async_load_texts
 from .entity import async_register_device
 from .memory import ControlMemory
+from .reservations import ReservationDesk, Reserver
 from .server_signals import utility_signals
 from .sources import CarDemand, GridSource, Sources
 
@@ -67,6 +68,7 @@ class Controllers:
         grid: GridSource,
         prices: PriceCoordinator,
         signals: SignalCoordinator,
+        reserver: Callable[[], Reserver | None],
         set_up: Callable[..., Awaitable[None]],
         adders: Mapping[Platform, AddConfigEntryEntitiesCallback],
     ) -> None:
@@ -77,6 +79,7 @@ class Controllers:
             has_prices=lambda: bool(prices.sensors),
             signals=lambda: utility_signals(signals.data, signals.offered),
             cars=CarDemand(),
+            reservations=ReservationDesk(reserver, bool(entry.options.get("flow_reservation"))),
         )
         self._memory = ControlMemory(EntryStore.CONTROL.store(hass, entry))
         self._running: dict[str, _Running] = {}

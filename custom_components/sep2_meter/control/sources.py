@@ -10,6 +10,7 @@ from homeassistant.helpers.dispatcher import async_dispatcher_connect, async_dis
 
 from ..const import DOMAIN
 from ..tariff.prices import PriceSource
+from .reservations import ReservationDesk
 
 
 class GridSource(Protocol):
@@ -94,3 +95,4 @@ class Sources:
     """Whether the meter has prices at all, even if none is known just now."""
     signals: Callable[[], UtilitySignals] = UtilitySignals
     cars: CarDemand = field(default_factory=CarDemand)
+    reservations: ReservationDesk = field(default_factory=ReservationDesk)

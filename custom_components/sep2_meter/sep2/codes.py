@@ -113,6 +113,11 @@ def meaning(point: Point, kind: ReadingType) -> Channel | None:
     return Channel(quantity, unit, point.key, direction, statistic, _PHASES[kind.phase])
 
 
+def unit_of(kind: ReadingType) -> str | None:
+    """The unit of a value that has been multiplied by `scale`, where it is one that we know."""
+    return _UNITS[kind.uom][1] if kind.uom in _UNITS else None
+
+
 def scale(kind: ReadingType) -> Decimal:
     """What a raw value is multiplied by to give its channel's unit."""
     return Decimal(10) ** kind.power_of_ten_multiplier * _FACTORS.get(kind.uom, 1)

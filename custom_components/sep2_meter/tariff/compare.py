@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from math import fsum, inf
 from typing import Any
 
@@ -25,6 +25,7 @@ def compare_tariffs(
     span: tuple[datetime, datetime],
     zone: tzinfo,
     calendars: Mapping[str, CalendarHolidays] | None = None,
+    billing_dates: tuple[date, ...] = (),
 ) -> dict[str, Any]:
     """The action's answer. A year takes long enough to belong in the executor.
 
@@ -37,7 +38,7 @@ def compare_tariffs(
     billed = (known[0].start, known[-1].end) if known else (start, end)
 
     def priced(tariff: EnteredTariff) -> dict[str, Any]:
-        schedule = TariffSchedule(TariffVersions(tariff), zone, calendars or {})
+        schedule = TariffSchedule(TariffVersions(tariff, (), billing_dates), zone, calendars or {})
         return _as_response(bill_between(schedule, known, *billed))
 
     own = presets.get(present.preset) if present and present.preset else None

@@ -32,6 +32,7 @@ async def async_compare(
         span,
         dt_util.get_default_time_zone(),
         schedule.calendars if schedule else None,
+        schedule.versions.billing_dates if schedule else (),
     )
 
 

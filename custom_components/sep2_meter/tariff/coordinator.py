@@ -123,6 +123,8 @@ class PriceCoordinator(DataUpdateCoordinator[PresentPrices]):
             self.subentry_id, self._stored = found
             self._entered.async_follow(self._stored)
             self._rebuild()
+        elif self._entered and self._entered.schedule(self._imported) != self.schedule:
+            self._rebuild()  # the server has given new billing dates
 
     @callback
     def _rebuild(self, _: object = None) -> None:

@@ -1,12 +1,14 @@
 """Follows the tariff that the user entered. A meter without one never imports this."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.util import dt as dt_util
 
+from .billing_dates import read_billing_dates
 from .holiday_calendars import HolidayCalendars
 from .prices import ImportedSoFar
 from .schedule import TariffSchedule
@@ -18,6 +20,7 @@ class EnteredPrices:
     """The tariff's versions, and the holidays of the calendars that they name."""
 
     def __init__(self, hass: HomeAssistant, entry: ConfigEntry, changed: Callable[[], None]):
+        self._entry = entry
         self._versions: TariffVersions | None = None
         self._calendars = HolidayCalendars(hass, entry, changed)
 
@@ -32,4 +35,5 @@ class EnteredPrices:
         if self._versions is None:
             return None
         zone = dt_util.get_default_time_zone()
-        return TariffSchedule(self._versions, zone, self._calendars.known, imported)
+        versions = replace(self._versions, billing_dates=read_billing_dates(self._entry.data))
+        return TariffSchedule(versions, zone, self._calendars.known, imported)

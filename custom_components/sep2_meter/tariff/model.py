@@ -99,7 +99,8 @@ class EnteredTariff:
     demand_charges: tuple[DemandCharge, ...] = ()
     monthly_charge: float = 0
     percentage: float = 0
-    billing_day: int = 1
+    billing_day: int | None = None
+    """None follows the utility's server, or else is the 1st."""
     preset: str | None = None
     preset_prices: tuple[tuple[str, float], ...] = ()
     """What the owner confirmed, to offer it again. No price is worked out from it."""

@@ -48,6 +48,7 @@ def write_versions(versions: TariffVersions) -> dict[str, Any]:
 
 def read_tariff(data: Data) -> EnteredTariff:
     """Read one version. Numbers may be text, as a form gives them."""
+    day = data.get("billing_day")
     return EnteredTariff(
         price=float(data["price"]),
         other_name=_name(data["other_name"]),
@@ -71,7 +72,7 @@ def read_tariff(data: Data) -> EnteredTariff:
         ),
         monthly_charge=float(data.get("monthly_charge", 0)),
         percentage=float(data.get("percentage", 0)),
-        billing_day=_whole(data.get("billing_day", 1), TariffError("billing_day")),
+        billing_day=None if day is None else _whole(day, TariffError("billing_day")),
         preset=data.get("preset"),
         preset_prices=tuple(sorted(data.get("preset_prices", {}).items())),
     )

@@ -17,7 +17,7 @@ def validate(tariff: EnteredTariff) -> None:
         raise TariffError("not_a_number")
     if not -100 < tariff.percentage <= 1000:
         raise TariffError("percentage")
-    if not 1 <= tariff.billing_day <= 31:
+    if tariff.billing_day is not None and not 1 <= tariff.billing_day <= 31:
         raise TariffError("billing_day")
     if not 0 < len(tariff.other_name) <= _LONGEST_NAME:
         raise TariffError("other_name")

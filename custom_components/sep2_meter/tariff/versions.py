@@ -1,9 +1,9 @@
 """A tariff through time: its dated versions, and its billing periods."""
 
-from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+from .billing_dates import is_billing_day
 from .model import EnteredTariff
 
 _DAY = timedelta(1)
@@ -15,6 +15,8 @@ class TariffVersions:
 
     first: EnteredTariff
     changes: tuple[tuple[date, EnteredTariff], ...] = ()
+    billing_dates: tuple[date, ...] = ()
+    """The server's, for the versions that have no billing day."""
 
     def on(self, day: date) -> EnteredTariff:
         """The version in force."""
@@ -50,4 +52,4 @@ class TariffVersions:
         return first, following
 
     def _is_billing_day(self, day: date) -> bool:
-        return day.day == min(self.on(day).billing_day, monthrange(day.year, day.month)[1])
+        return is_billing_day(day, self.on(day).billing_day, self.billing_dates)

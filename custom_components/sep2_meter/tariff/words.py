@@ -100,8 +100,10 @@ class TariffWords:
             yield self.say("percentage", percentage=_number(tariff.percentage))
         if not tariff.pays_export:
             yield self.say("no_export")
-        key = "billing_day" if tariff.billing_day <= 28 else "billing_day_late"
-        yield self.say(key, day=tariff.billing_day)
+        if (day := tariff.billing_day) is None:
+            yield self.say("billing_day_open")
+        else:
+            yield self.say("billing_day" if day <= 28 else "billing_day_late", day=day)
 
     def _months(self, months: Iterable[int]) -> str:
         if (chosen := {*months}) == {*MONTHS}:

@@ -251,6 +251,8 @@ class CarCharger:
             min(most, draw.gain * min(self.fastest, math.inf if draw.idle else draw.ceiling)),
             running=self.device.running,
             idle=draw.idle,
+            levels=levels,
+            level=self.device.level * draw.gain,
             daily=not self.config.get("plugged_in") and not self.config.get("at_home"),
         )
 

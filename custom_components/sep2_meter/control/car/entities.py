@@ -177,6 +177,8 @@ class ChargeStatusSensor(ControllerEntity[CarCharger], SensorEntity):
         if plan.stretches and session and session.deadline:
             details["ready_by"] = _local(session.deadline)
             details["on_time"] = not plan.missing
+        if reservation := charger.planner.answer.state:
+            details["reservation"] = reservation
         if charger.status is ChargeStatus.NOT_RESPONDING:
             details["error"] = charger.device.commander.error
         return details

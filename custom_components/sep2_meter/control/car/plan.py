@@ -81,11 +81,13 @@ def make_plan(
     *,
     reserve: float,
     wait_until: float = 0.0,
+    within: Sequence[tuple[float, float]] = (),
 ) -> ChargePlan:
     """Fill the cheapest time first, and among equals the earliest, which leaves room for mishaps.
 
     The last `reserve` seconds are kept for making up what lags and failed commands cost.
     Equal prices from `wait_until` on go first, so that the sun has its chance before.
+    Spans `within`, which must have room for the energy, are the only times to choose from.
     """
     if energy <= 0 or power <= 0:
         return ChargePlan()
@@ -93,7 +95,8 @@ def make_plan(
     if needed >= last - now:
         missing = min(energy, max(0.0, (now + needed - deadline) * power / 3.6e6))
         return ChargePlan(tuple(_pieces(now, now + needed, prices, 0)), power, missing)
-    pieces = list(_pieces(now, last, prices, wait_until))
+    spans = within or [(now, last)]
+    pieces = [each for span in spans for each in _pieces(*span, prices, wait_until)]
     known = [(each.price, each.end - each.start) for each in pieces if each.price is not None]
     # A price that isn't published yet will probably be an ordinary one.
     usual = sum(p * span for p, span in known) / sum(span for _, span in known) if known else 0.0

@@ -1,5 +1,6 @@
 """Keeps one charger's session and its cheap plan up to date."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -7,7 +8,9 @@ from datetime import UTC, datetime
 from homeassistant.util import dt as dt_util
 
 from ...tariff.prices import PriceSource, Side, slot_at
-from .model import ChargeMode, ChargerSettings, Goal
+from ..reservations import Answer, Need, Window
+from .granted import limit_at, need_of, plan_within, usable
+from .model import ChargeMode, ChargerSettings, Goal, Levels
 from .plan import ChargePlan, PricedTime, last_dusk, make_plan, next_ready_by
 from .session import ChargeSession
 from .wish import Outlook
@@ -26,8 +29,13 @@ class ChargePlanner:
         self._reserve = 2 * _REPLAN_EVERY + 3 * settings.command_interval + settings.settle
         self.session: ChargeSession | None = None
         self.plan = ChargePlan()
+        self.reserve: Callable[[Need | None], Answer] = lambda _: Answer()
+        """Asks the utility for the energy."""
+        self.answer = Answer()
+        self._need: Need | None = None
+        self._windows: tuple[Window, ...] = ()
         self._known: PriceSource | None = None
-        self._planned: tuple[float, Goal, float | None] | None = None
+        self._planned: tuple[float, Goal, float | None, Answer] | None = None
 
     def price(self, side: Side, at: float) -> float | None:
         """The price at a moment."""
@@ -53,6 +61,7 @@ class ChargePlanner:
     def drop_plan(self) -> None:
         """There is nothing to plan for."""
         self.plan, self._planned = ChargePlan(), None
+        self._need, self.answer = None, self.reserve(None)
 
     def look_ahead(
         self,
@@ -64,6 +73,8 @@ class ChargePlanner:
         running: bool,
         idle: bool,
         daily: bool,
+        levels: Levels | None = None,
+        level: float = math.inf,
     ) -> Outlook:
         """Plan at `power`. With `daily`, each Ready by ends a session, since no unplugging will."""
         zone = dt_util.get_default_time_zone()
@@ -86,11 +97,18 @@ class ChargePlanner:
         if goal.mode is not ChargeMode.CHEAP or not needed:
             self.drop_plan()
             return Outlook(done=not needed)
-        if (key := (now // _REPLAN_EVERY, goal, session.charge)) != self._planned:
-            self._planned, self.plan = key, self._make_plan(now, deadline, needed, power)
+        if self._planned:
+            self.answer = self.reserve(self._need)
+        key = now // _REPLAN_EVERY, goal, session.charge
+        if (*key, self.answer) != self._planned:
+            self.plan = self._make_plan(now, deadline, needed, power, levels or Levels())
+            self._planned = *key, self.answer
         credit, dearest = self.price("export", now) or 0.0, self.plan.dearest
+        spare = deadline - now - needed * 3.6e6 / max(power, 1)
+        awaited = self.answer.awaited and spare > self._reserve
         return Outlook(
-            charge_now=self.plan.charges_at(now, running=running),
+            charge_now=running if awaited else self.plan.charges_at(now, running=running),
+            most=level if awaited else limit_at(self._windows, now),
             late=self.plan.missing > 0,
             surplus_pays=dearest is None or credit < dearest,
         )
@@ -100,7 +118,9 @@ class ChargePlanner:
         self._known = self._prices() or self._known
         return self._known
 
-    def _make_plan(self, now: float, deadline: float, energy: float, power: float) -> ChargePlan:
+    def _make_plan(
+        self, now: float, deadline: float, energy: float, power: float, levels: Levels
+    ) -> ChargePlan:
         start, end = (datetime.fromtimestamp(at, UTC) for at in (now, max(deadline, now + 1)))
         source = self._source()
         slots = source.slots("import", start, end) if source else ()
@@ -110,6 +130,12 @@ class ChargePlanner:
         credit, price = self.price("export", afternoon), self.price("import", afternoon)
         sun_pays = credit is not None and price is not None and credit < price
         wait = dusk if sun_pays else 0.0
-        return make_plan(
+        own = make_plan(
             now, deadline, energy, power, prices, reserve=self._reserve, wait_until=wait
         )
+        self._need = need = need_of(own, energy, deadline, prices)
+        self.answer = self.reserve(need)
+        windows = tuple(usable(self.answer.windows, levels, power)) if need else ()
+        granted = need and plan_within(windows, now, need, prices, self._reserve)
+        self._windows = windows if granted else ()
+        return granted or own

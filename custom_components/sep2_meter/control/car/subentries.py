@@ -52,6 +52,7 @@ class Cars(SubentryControllers[CarCharger]):
     def _make(self, subentry: ConfigSubentry) -> CarCharger:
         config = subentry.data
         charger = CarCharger(self._hass, subentry.title, config, self._sources)
+        charger.planner.reserve = partial(self._sources.reservations.reserve, subentry.subentry_id)
         by_weekday = {
             number: time.fromisoformat(config[f"ready_by_{day}"])
             for number, day in enumerate(WEEKDAYS)

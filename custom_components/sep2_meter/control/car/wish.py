@@ -47,6 +47,8 @@ class Outlook:
     charge_now: bool = False
     late: bool = False
     surplus_pays: bool = False
+    most: float = math.inf
+    """The watts that a reservation allows."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,5 +91,7 @@ def make_wish(mode: ChargeMode, now: Circumstances) -> Wish:
     )
     want, status = next((want, status) for applies, want, status in rules if applies)
     most = hand.level if hand and hand.level else math.inf
+    if status is ChargeStatus.CHARGING_CHEAP:
+        most = now.outlook.most
     # A stop comes once, and may be the utility's, so it doesn't wait for its turn.
     return Wish(want, status, most, urgent=want is Want.STOP)
