@@ -1,0 +1,173 @@
+"""Metering mirror (10.11): reports a home's own measurements to a server."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from http import HTTPStatus
+
+from .errors import NotFoundError, ProtocolError
+from .mirror_documents import Measure, Place, point_mrid, write_point, write_readings
+from .mirror_series import Series
+from .reporting import ReportingClient
+from .utility import Dialect, Directory, Discovered, Link, PollJob, Step
+from .utility.values import DEFAULT_POLL_RATE, poll_rate, post_rate
+from .xml import Node
+
+__all__ = ["Measure", "MirrorClient"]
+
+_LINK = "MirrorUsagePointListLink"
+
+
+@dataclass(slots=True)
+class _Point:
+    place: Place
+    job: PollJob
+    rate: int = DEFAULT_POLL_RATE
+    href: str | None = None
+    made_in: str | None = None
+    """The list to which it was posted."""
+    listed: bool = False
+    """Whether the server's list has shown it since it was made."""
+    feeds: dict[Measure, tuple[PollJob, Series]] = field(default_factory=dict)
+
+    def make_again(self) -> None:
+        self.href, self.listed = None, False
+        self.job.hurry()
+
+
+class MirrorClient(ReportingClient):
+    """Makes a mirror point for the site and one for the DER, and posts at the server's rate.
+
+    Stopping leaves the points on the server, since deleting one deletes its readings.
+    """
+
+    LINKS = (_LINK,)
+
+    def __init__(self, directory: Directory, measures: Iterable[Measure]) -> None:
+        super().__init__(directory)
+        self._list_job = PollJob("mirror points")
+        self._points = {
+            each: _Point(each, PollJob(f"{each.name.lower()} mirror point")) for each in Place
+        }
+        self.choose(measures)
+
+    @property
+    def rates(self) -> dict[str, int]:
+        """The seconds between the readings of each measure that has its point on the server."""
+        points = self._points.values()
+        return {each: point.rate for point in points if point.href for each in point.feeds}
+
+    def choose(self, measures: Iterable[Measure]) -> None:
+        """Report these from now on."""
+        chosen, now = list(measures), self.directory.now()
+        for point in self._points.values():
+            before = point.feeds
+            point.feeds = {
+                each: before.get(each)
+                or (PollJob(f"mirror of {each}"), Series(now, point.rate, averaged=each.averaged))
+                for each in chosen
+                if each.place is point.place
+            }
+            if point.feeds.keys() - before.keys():
+                point.make_again()
+                point.job.ask()
+        self.wake()
+
+    def record(self, measure: Measure, value: float | None, good_for: float = 60) -> None:
+        """Take a chosen measure's present value. It holds until the next, or for so many seconds.
+
+        None, and a value that is impossible, mean unknown. Nothing is reported for such a time.
+        """
+        _, series = self._points[measure.place].feeds[measure]
+        known = value is not None and measure.allows(value)
+        series.record(self.directory.now(), value if known else None, good_for)
+
+    def steps(self, found: Discovered) -> Iterator[Step]:
+        """Make the points, learn their rates, and post."""
+        points = [each for each in self._points.values() if each.feeds]
+        # A CSIP-AUS server files a point under its site, so that must be registered first.
+        barred = found.disabled or (found.dialect.csip_aus and not found.device)
+        if barred or not points or not (links := found.links(_LINK)):
+            return
+        for point in points:
+            yield point.job, partial(self._make, point, links[0], found.dialect)
+        yield self._list_job, partial(self._follow_list, links[0])
+        for point in points:
+            for measure, (job, series) in point.feeds.items():
+                if href := point.href:
+                    yield job, partial(self._post, job, series, measure, href, found.dialect)
+
+    @property
+    def _lfdi(self) -> str:
+        return self.connection.endpoint.identity.lfdi
+
+    async def _make(self, point: _Point, link: Link, dialect: Dialect) -> None:
+        if not point.href or link.href != point.made_in:
+            point.href, point.listed = None, False
+            body = write_point(dialect, self._lfdi, point.place, point.feeds)
+            chosen = set(point.feeds)
+            with self._noting_refusal(point.job):
+                written = await self.connection.post(link.href, body)
+                href = written.location or await self._look_up(point, link)
+            if point.feeds.keys() <= chosen:
+                point.href, point.made_in = href, link.href
+            self._list_job.hurry()
+        point.job.done(time.time(), math.inf)
+
+    async def _look_up(self, point: _Point, link: Link) -> str:
+        """Find a point whose Location is missing, or names the host behind a proxy."""
+        nodes = await self.connection.get_list(link.href, "MirrorUsagePoint")
+        if (node := self._among(nodes, point)) and node.href:
+            return node.href
+        raise ProtocolError("the server doesn't say where it keeps the mirror point")
+
+    def _among(self, nodes: Iterable[Node], point: _Point) -> Node | None:
+        mrid = point_mrid(self._lfdi, point.place)
+        return next((n for n in nodes if (n.text("mRID") or "").upper().zfill(32) == mrid), None)
+
+    async def _follow_list(self, link: Link) -> None:
+        page = await self.connection.get_all(link.href, "MirrorUsagePoint")
+        for point in self._points.values():
+            if not point.href:
+                continue
+            if node := self._among(page.items, point):
+                point.href, point.listed = node.href or point.href, True
+                self._set_rate(point, post_rate(node))
+            elif point.listed:
+                point.make_again()
+        self._list_job.done(time.time(), poll_rate(page.node, link.poll_rate))
+
+    def _set_rate(self, point: _Point, rate: int) -> None:
+        if rate != point.rate:
+            point.rate = rate
+            for job, series in point.feeds.values():
+                series.set_rate(self.directory.now(), rate)
+                job.hurry()
+
+    async def _post(
+        self, job: PollJob, series: Series, measure: Measure, href: str, dialect: Dialect
+    ) -> None:
+        series.advance(self.directory.now())
+        if sent := list(series.readings):
+            body = write_readings(dialect, self._lfdi, measure, sent)
+            try:
+                with self._noting_refusal(job):
+                    await self.connection.post(href, body)
+            except ProtocolError as err:
+                self._turned_down(err, self._points[measure.place], series)
+                raise
+            while series.readings and series.readings[0] in sent:
+                series.readings.popleft()
+        job.done(time.time(), 0 if series.readings else series.end - self.directory.now())
+
+    @staticmethod
+    def _turned_down(error: ProtocolError, point: _Point, series: Series) -> None:
+        # 10.11.3 h: 400 is also the answer of a server that has forgotten the reading's type.
+        if isinstance(error, NotFoundError) or error.status == HTTPStatus.BAD_REQUEST:
+            point.make_again()
+        if error.status in (HTTPStatus.BAD_REQUEST, HTTPStatus.CONTENT_TOO_LARGE):
+            # Too many readings, or too old a one, must not keep the newer ones out for good.
+            for _ in range(len(series.readings) // 2):
+                series.readings.popleft()
