@@ -52,6 +52,7 @@ class Gridappsd:
             "port": self.port,
             "tls_repository": "tls",
             "openssl_cnf": "openssl.cnf",
+            "mirror_usage_point_post_rate": 10,
             "devices": [{"id": "home", "pin": 111115, "fsas": ["fsa"], "ders": ["inverter"]}],
             "default_program": {"description": "Solar", "primacy": 1, "DefaultDERControl": default},
         }

@@ -43,11 +43,21 @@ class Run:
         self._act(procedure.preconditions.init_actions)
 
     def begin(self):
-        """The preconditions' checks are taken as met: see docs/conformance.md."""
+        """Preconditions are taken as met, unless a function set has checked them."""
         self.began = time.time()
         self.sim.faults.add(self._serve)
         self._act(self.procedure.preconditions.actions)
         self.enable(next(iter(self.procedure.steps)))
+
+    def mentions(self, *words):
+        """Whether any of the words is in the procedure's steps or criteria."""
+        text = f"{self.procedure.steps} {self.procedure.criteria}"
+        return any(each in text for each in words)
+
+    def check_preconditions(self, kind):
+        """Judge those whose type begins so."""
+        checks = self.procedure.preconditions.checks or ()
+        self.failures.update(self._amiss(each for each in checks if each.type.startswith(kind)))
 
     @property
     def over(self):
@@ -71,7 +81,7 @@ class Run:
             return
         self.enabled.add(name)
         event = self.procedure.steps[name].event
-        if event.type in ("wait", "proceed") or self.leaves_out(_request(event)):
+        if event.type in ("wait", "proceed") or any(map(self.leaves_out, _needs(event))):
             self._tasks.append(asyncio.create_task(self._wait(name, event)))
 
     def remove(self, name):
@@ -88,7 +98,7 @@ class Run:
     def open_steps(self):
         """Those not done. One that is left out may still be sitting out its pause at the end."""
         steps = self.procedure.steps
-        skipped = {name for name in self.enabled if missing_for(_request(steps[name].event))}
+        skipped = {n for n in self.enabled if any(map(missing_for, _needs(steps[n].event)))}
         return steps.keys() - self.removed - skipped
 
     async def _wait(self, name, event):
@@ -142,8 +152,12 @@ class Run:
             for check in listed or ()
             if not self.leaves_out(check.type)
             for judge in _named(checks, check.type)
-            for fault in judge(self, **resolved(check))
+            for fault in judge(self, **self._wanted(check))
         ]
+
+    def _wanted(self, check):
+        items = resolved(check).items()
+        return {key: each for key, each in items if not self.leaves_out(_need(check, key, each))}
 
 
 def _named(common, kind):
@@ -151,6 +165,16 @@ def _named(common, kind):
     found = hooks([common, *SETS], kind.replace("-", "_"))
     assert found, f"nothing plays {kind}"
     return found
+
+
+def _need(check, name, value):
+    return f"{check.type} {name}={value}"
+
+
+def _needs(event):
+    yield _request(event)
+    for check in event.checks or ():
+        yield from (_need(check, *each) for each in check.parameters.items())
 
 
 def _request(event):

@@ -11,11 +11,12 @@ from .sets import SETS
 REGISTRATION, MIRRORING = "registration", "mirroring"
 DER_INFORMATION, SUBSCRIPTIONS = "DER information", "subscriptions"
 RAMP_RATES, STORAGE_TARGETS = "ramp rates", "storage targets"
-DAILY_CHARGES = "daily charges"
+DAILY_CHARGES, RESPONSE_MODES = "daily charges", "demand response modes"
 
 DONE = {feature for each in SETS for feature in getattr(each, "DONE", ())}
 
-# By a request, the type of a check, an action's parameter, or what an operator looks for.
+# By a request, the type of a check, an action's parameter, what an operator looks for, or one thing
+# that a check wants.
 _NOT_DONE = {
     "POST /edev": REGISTRATION,
     "PUT /edev/1/cp": REGISTRATION,
@@ -32,6 +33,12 @@ _NOT_DONE = {
     "ramp_time_seconds": RAMP_RATES,
     "opModStorageTargetW": STORAGE_TARGETS,
     "cost per day": DAILY_CHARGES,
+    "der-settings-contents setGradW=*": RAMP_RATES,
+    "der-*-contents vppModes*": STORAGE_TARGETS,
+    # Those of AS/NZS 4755 have statuses from 100 up, each with its alarms and its settings.
+    "der-status-contents operationalModeStatus=10?": RESPONSE_MODES,
+    "der-status-contents alarmStatus=*": RESPONSE_MODES,
+    "der-settings-contents modesEnabled_set=80": RESPONSE_MODES,
 }
 FEATURES = set(_NOT_DONE.values()) - DONE
 

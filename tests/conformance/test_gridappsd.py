@@ -76,3 +76,49 @@ async def test_the_command_checks_it_and_prints_its_controls(server, tmp_path, c
     await parse(["signals", *at, "--json"])
     limits = json.loads(capsys.readouterr().out)["limits"]["injection_limit_percent"]
     assert [each["value"] for each in limits] == [80, 25, 80]
+
+
+async def test_it_takes_readings_and_der_information(server, integration, hass, clock):
+    entry = await add_server(hass, HOST, server.port, server.identities["home"])
+    hass.states.async_set("sensor.grid", "-1.5", {"unit_of_measurement": "kW"})
+    hass.states.async_set("sensor.level", "55")
+    hass.states.async_set("sensor.battery", "0", {"unit_of_measurement": "W"})
+    options = {"mirror": True, "mirror_site_power": ["sensor.grid"], "der_information": True}
+    options |= {"der_kind": "battery", "der_power": 5000, "der_ramp_rate": 1, "der_reserve": 10}
+    options |= {"der_state_of_charge": "sensor.level", "der_battery_power": "sensor.battery"}
+    hass.config_entries.async_update_entry(entry, options=options)
+    parts = entry.runtime_data.function_sets.parts
+
+    async def first(node, *names):
+        """Go down the server's lists, once each has an item."""
+        for name in names:
+            href = node.link(f"{name}ListLink")
+            while not (items := await directory.connection.get_list(href, name)):  # noqa: ASYNC110
+                await asyncio.sleep(1)
+            node = items[0]
+        return node
+
+    async with asyncio.timeout(60):
+        while len(parts.keys() & {"mirror", "der_information"}) < 2:  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+        directory = parts["mirror"].directory
+        found = directory.found
+        while not (await first(found.capability, "UsagePoint", "MeterReading")).link(  # noqa: ASYNC110
+            "ReadingSetListLink"
+        ):
+            await asyncio.sleep(1)
+        path = ("UsagePoint", "MeterReading", "ReadingSet", "Reading")
+        assert (await first(found.capability, *path)).integer("value") == -1500
+        der = await first(found.device, "DER")
+
+    for name, child, value in (
+        ("DERCapability", "rtgMaxW", 5000),
+        ("DERSettings", "setMaxW", 5000),
+        ("DERStatus", "stateOfChargeStatus", 5500),
+        ("DERAvailability", "statWAvail", 5000),
+    ):
+        kept = await directory.connection.get(der.link(f"{name}Link"), name)
+        assert kept.child(child).integer("value") == value
+    assert parts["mirror"].client.errors == parts["der_information"].client.errors == []
+    assert await hass.config_entries.async_reload(entry.entry_id)
+    assert (await entry.runtime_data.supervisor.session.wait_ready()).points == {}

@@ -2,7 +2,9 @@
 
 import operator
 import time
+from collections.abc import Callable
 from datetime import datetime, timedelta, timezone
+from typing import NamedTuple
 
 from cactus_test_definitions.variable_expressions import Constant, Expression, NamedVariable, Negate
 
@@ -11,6 +13,15 @@ RATING = 5000
 
 _AEST = timezone(timedelta(hours=10))
 _OPERATORS = {"ADD": operator.add, "SUBTRACT": operator.sub, "MULTIPLY": operator.mul}
+_COMPARISONS = {"GT": operator.gt, "GTE": operator.ge, "LTE": operator.le}
+
+
+class Comparison(NamedTuple):
+    """What a check wants of a value, such as `this <= rtgMaxW`."""
+
+    holds: Callable
+    other: object
+    """A number, or a variable's name."""
 
 
 def resolved(item):
@@ -30,6 +41,10 @@ def _value(term):
             return term.value
         case Negate():
             return -_value(term.operand)
+        case Expression() if term.operation.name in _COMPARISONS:
+            right = term.rhs_operand
+            other = right.variable.name if isinstance(right, NamedVariable) else right.value
+            return Comparison(_COMPARISONS[term.operation.name], other)
         case Expression():
             combine = _OPERATORS[term.operation.name]
             return combine(_value(term.lhs_operand), _value(term.rhs_operand))

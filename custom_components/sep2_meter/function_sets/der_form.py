@@ -86,10 +86,10 @@ def problem_with(options: Mapping[str, Any]) -> str | None:
     return None
 
 
-def battery_of(entry: ConfigEntry) -> ConfigSubentry | None:
+def battery_of(entry: ConfigEntry, options: Mapping[str, Any]) -> ConfigSubentry | None:
     """The battery controller. Of several, none speaks for the whole home."""
     batteries = entry.get_subentries_of_type("battery")
-    has_one = len(batteries) == 1 and _kind(entry.options) is not DerKind.SOLAR
+    has_one = len(batteries) == 1 and _kind(options) is not DerKind.SOLAR
     return batteries[0] if has_one else None
 
 

@@ -41,7 +41,8 @@ class DerInformationPart(ReportingPart[DerInformationClient]):
 
     ISSUES = dict.fromkeys(("der_information_refused", "der_information_sensors"), WARNING)
 
-    _der: Der
+    _options: Mapping[str, Any]
+    """The last with which it was on. The form may be emptied as it is switched off."""
 
     @classmethod
     def option_fields(cls, hass: HomeAssistant, entry: ConfigEntry) -> dict[Any, Any]:
@@ -68,7 +69,7 @@ class DerInformationPart(ReportingPart[DerInformationClient]):
     @callback
     def async_options_changed(self) -> None:
         """Report what has changed."""
-        options = self.config_entry.options
+        options = self._options = self.config_entry.options
         self.async_watch({options[key] for key in _SENSORS if options.get(key)})
         self.async_changed()
 
@@ -81,13 +82,13 @@ class DerInformationPart(ReportingPart[DerInformationClient]):
     @callback
     def async_sensor_changed(self, entity_id: str) -> None:
         """Report at once that it was disconnected or switched off, or is back."""
-        options = self.config_entry.options
+        options = self._options
         if entity_id in (options.get(form.CONF_CONNECTED), options.get(form.CONF_OPERATING)):
             self.client.look()
 
     def unusable(self) -> list[str]:
         """Also a power sensor whose unit has changed."""
-        power = self.config_entry.options.get(form.CONF_BATTERY_POWER, "")
+        power = self._options.get(form.CONF_BATTERY_POWER, "")
         return super().unusable() + [power] * _WATTS.misfits(self.hass, power)
 
     def diagnostics(self) -> dict[str, Any]:
@@ -95,11 +96,8 @@ class DerInformationPart(ReportingPart[DerInformationClient]):
         return super().diagnostics() | {"sent": self.client.sent}
 
     def _describe(self) -> Der:
-        entry = self.config_entry
-        # The form may be emptied as it is switched off, a moment before the client stops.
-        if not entry.options.get(self.name):
-            return self._der
-        options, battery = entry.options, form.battery_of(entry)
+        options = self._options
+        battery = form.battery_of(self.config_entry, options)
         config = battery.data if battery else {}
         ratings = form.ratings_of(options, config)
         settings = Settings(
@@ -123,8 +121,7 @@ class DerInformationPart(ReportingPart[DerInformationClient]):
                     most_charge=limits.max_soc,
                     controls=ratings.controls,
                 )
-        self._der = Der(ratings, settings, self._status(options, config))
-        return self._der
+        return Der(ratings, settings, self._status(options, config))
 
     def _status(self, options: Mapping[str, Any], battery: Mapping[str, Any]) -> Status:
         sensor = options.get(form.CONF_STATE_OF_CHARGE) or battery.get("state_of_charge")

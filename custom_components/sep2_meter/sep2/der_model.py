@@ -108,18 +108,20 @@ class Der:
     @property
     def charge_power(self) -> float | None:
         """The most that it is set to take."""
-        return _least(self.ratings.charge_power, self.settings.charge_power)
+        return _within(self.ratings.charge_power, self.settings.charge_power)
 
     @property
     def discharge_power(self) -> float | None:
         """The most that its battery is set to give."""
-        return _least(self.ratings.discharge_power, self.settings.discharge_power)
+        return _within(self.ratings.discharge_power, self.settings.discharge_power)
 
     @property
     def power(self) -> float:
         """The most that it is set to give."""
-        alone = self.discharge_power if self.ratings.kind is DerKind.BATTERY else None
-        return self.ratings.power if alone is None else min(alone, self.ratings.power)
+        ratings = self.ratings
+        limits = (ratings.discharge_power, self.settings.discharge_power)
+        alone = ratings.kind is DerKind.BATTERY
+        return min([ratings.power, *(each for each in limits if alone and each is not None)])
 
     @property
     def to_deliver(self) -> Reserve | None:
@@ -148,8 +150,9 @@ class Der:
         return Reserve(most - in_use, capacity and capacity * per_cent / 100 / most * 3600)
 
 
-def _least(*values: float | None) -> float | None:
-    return min((each for each in values if each is not None), default=None)
+def _within(rating: float | None, setting: float | None) -> float | None:
+    """A setting alone says nothing, since it may be far beyond what the battery can do."""
+    return rating if rating is None or setting is None else min(rating, setting)
 
 
 def _check(it: object, low: float, high: float, *names: str) -> None:
