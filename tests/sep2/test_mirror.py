@@ -82,10 +82,10 @@ async def test_what_the_server_has_lost_is_made_again(client, server, sim, clock
 
 
 async def test_a_list_that_moves_gets_the_point(client, server, sim, clock):
+    CsipAusServer(sim)
     await clock.run(90)
     moved = type("Moved", (Mirror,), {"PATH": "/moved"})(sim)
-    sim.add_link("EndDeviceListLink", "/none")
-    await client.directory.discover(await sep2.Meter(client.connection).survey())
+    await client.directory.discover()
     await clock.run(120)
     assert minutes(moved) == [1, 2]
 
@@ -111,13 +111,19 @@ async def test_the_latest_readings_wait_for_a_server_that_is_away(client, server
     assert client.refusal is None
 
 
-async def test_a_server_that_takes_little_gets_the_newest(client, server, sim, clock):
+async def test_a_server_that_takes_little_gets_it_in_pieces(client, server, sim, clock):
     await clock.run(30)
     with sim.faults.status(500, path="/mup/*"):
         await clock.run(600)
     sim.faults.status(413, path=lambda request: request.body.count(b"<Reading>") > 1)
     await clock.run(1500)
-    assert minutes(server)[-3:] == [32, 33, 34]
+    assert minutes(server)[-24:] == list(range(11, 35))
+
+
+async def test_a_refused_reading_keeps_no_later_one_out(client, server, sim, clock):
+    sim.faults.status(400, path=lambda request: b"<start>%d<" % T0 in request.body)
+    await clock.run(270)
+    assert minutes(server) == [1, 2, 3]
 
 
 async def test_one_refused_measure_holds_no_other_up(client, server, sim, clock):

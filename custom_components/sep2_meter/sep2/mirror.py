@@ -9,7 +9,7 @@ from http import HTTPStatus
 
 from .errors import NotFoundError, ProtocolError
 from .mirror_documents import Measure, Place, point_mrid, write_point, write_readings
-from .mirror_series import Series
+from .mirror_series import BACKLOG, Series
 from .reporting import ReportingClient
 from .utility import Dialect, Directory, Discovered, Link, PollJob, Step
 from .utility.values import DEFAULT_POLL_RATE, poll_rate, post_rate
@@ -18,6 +18,15 @@ from .xml import Node
 __all__ = ["Measure", "MirrorClient"]
 
 _LINK = "MirrorUsagePointListLink"
+
+
+@dataclass(slots=True)
+class _Feed:
+    measure: Measure
+    job: PollJob
+    series: Series
+    batch: int = BACKLOG
+    """How many readings the server takes at once."""
 
 
 @dataclass(slots=True)
@@ -30,7 +39,7 @@ class _Point:
     """The list to which it was posted."""
     listed: bool = False
     """Whether the server's list has shown it since it was made."""
-    feeds: dict[Measure, tuple[PollJob, Series]] = field(default_factory=dict)
+    feeds: dict[Measure, _Feed] = field(default_factory=dict)
 
     def make_again(self) -> None:
         self.href, self.listed = None, False
@@ -61,12 +70,11 @@ class MirrorClient(ReportingClient):
 
     def choose(self, measures: Iterable[Measure]) -> None:
         """Report these from now on."""
-        chosen, now = list(measures), self.directory.now()
+        chosen = list(measures)
         for point in self._points.values():
             before = point.feeds
             point.feeds = {
-                each: before.get(each)
-                or (PollJob(f"mirror of {each}"), Series(now, point.rate, averaged=each.averaged))
+                each: before.get(each) or self._new_feed(each, point.rate)
                 for each in chosen
                 if each.place is point.place
             }
@@ -80,7 +88,7 @@ class MirrorClient(ReportingClient):
 
         None, and a value that is impossible, mean unknown. Nothing is reported for such a time.
         """
-        _, series = self._points[measure.place].feeds[measure]
+        series = self._points[measure.place].feeds[measure].series
         known = value is not None and measure.allows(value)
         series.record(self.directory.now(), value if known else None, good_for)
 
@@ -95,13 +103,17 @@ class MirrorClient(ReportingClient):
             yield point.job, partial(self._make, point, links[0], found.dialect)
         yield self._list_job, partial(self._follow_list, links[0])
         for point in points:
-            for measure, (job, series) in point.feeds.items():
+            for feed in point.feeds.values():
                 if href := point.href:
-                    yield job, partial(self._post, job, series, measure, href, found.dialect)
+                    yield feed.job, partial(self._post, feed, href, found.dialect)
 
     @property
     def _lfdi(self) -> str:
         return self.connection.endpoint.identity.lfdi
+
+    def _new_feed(self, measure: Measure, rate: int) -> _Feed:
+        series = Series(self.directory.now(), rate, averaged=measure.averaged)
+        return _Feed(measure, PollJob(f"mirror of {measure}"), series)
 
     async def _make(self, point: _Point, link: Link, dialect: Dialect) -> None:
         if not point.href or link.href != point.made_in:
@@ -142,32 +154,34 @@ class MirrorClient(ReportingClient):
     def _set_rate(self, point: _Point, rate: int) -> None:
         if rate != point.rate:
             point.rate = rate
-            for job, series in point.feeds.values():
-                series.set_rate(self.directory.now(), rate)
-                job.hurry()
+            for feed in point.feeds.values():
+                feed.series.set_rate(self.directory.now(), rate)
+                feed.job.hurry()
 
-    async def _post(
-        self, job: PollJob, series: Series, measure: Measure, href: str, dialect: Dialect
-    ) -> None:
+    async def _post(self, feed: _Feed, href: str, dialect: Dialect) -> None:
+        series = feed.series
         series.advance(self.directory.now())
-        if sent := list(series.readings):
-            body = write_readings(dialect, self._lfdi, measure, sent)
+        if sent := list(series.readings)[: feed.batch]:
+            body = write_readings(dialect, self._lfdi, feed.measure, sent)
             try:
-                with self._noting_refusal(job):
+                with self._noting_refusal(feed.job):
                     await self.connection.post(href, body)
             except ProtocolError as err:
-                self._turned_down(err, self._points[measure.place], series)
+                self._turned_down(err, feed, len(sent))
                 raise
             while series.readings and series.readings[0] in sent:
                 series.readings.popleft()
-        job.done(time.time(), 0 if series.readings else series.end - self.directory.now())
+        feed.job.done(time.time(), 0 if series.readings else series.end - self.directory.now())
 
-    @staticmethod
-    def _turned_down(error: ProtocolError, point: _Point, series: Series) -> None:
-        # 10.11.3 h: 400 is also the answer of a server that has forgotten the reading's type.
-        if isinstance(error, NotFoundError) or error.status == HTTPStatus.BAD_REQUEST:
+    def _turned_down(self, error: ProtocolError, feed: _Feed, count: int) -> None:
+        point, waiting = self._points[feed.measure.place], feed.series.readings
+        if isinstance(error, NotFoundError):
             point.make_again()
-        if error.status in (HTTPStatus.BAD_REQUEST, HTTPStatus.CONTENT_TOO_LARGE):
-            # Too many readings, or too old a one, must not keep the newer ones out for good.
-            for _ in range(len(series.readings) // 2):
-                series.readings.popleft()
+        elif error.status == HTTPStatus.CONTENT_TOO_LARGE:
+            feed.batch = max(count // 2, 1)
+        elif error.status == HTTPStatus.BAD_REQUEST:
+            # The server may have forgotten the reading's type (10.11.3 h).
+            point.make_again()
+            # Or it minds one of the readings, which must not keep later ones out for good.
+            if feed.job.error:
+                waiting.clear()
