@@ -52,4 +52,4 @@ async def _run(run, hass, entry):
         hass.states.async_set(OPERATING, "on" if operating else "off")
         for measure, (value, unit) in _readings(watts * operating).items():
             hass.states.async_set(f"sensor.{measure}", value, {"unit_of_measurement": unit})
-        await asyncio.sleep(run.site.poll_rate("derp_list") / 4)
+        await asyncio.sleep(min(run.site.poll_rate("derp_list") / 4, 300))

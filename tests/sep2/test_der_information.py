@@ -70,7 +70,7 @@ def puts(sim):
 
 
 @pytest.mark.parametrize(("post_rate", "count"), [(None, 10), (200, 3)])
-async def test_only_the_status_and_availability_are_repeated(home, sim, clock, post_rate, count):
+async def test_the_status_is_repeated_at_the_servers_rate(home, sim, clock, post_rate, count):
     sim.additions.add("EndDevice", fields(postRate=post_rate))
     await clock.run(590)
     assert puts(sim) == {"dercap": 1, "derg": 1, "ders": count, "dera": count}

@@ -16,8 +16,8 @@ from .utility.values import DEFAULT_POLL_RATE, poll_rate
 __all__ = ["Der", "DerControl", "DerInformationClient", "DerKind", "Ratings", "Settings", "Status"]
 
 _LINK = "DERListLink"
-# What seldom changes is repeated this often, for a server that has lost it.
-_DAILY = 86400
+# What seldom changes is repeated too, for a server that has lost it, but no more often than this.
+_SELDOM = 900
 # However fast a state flaps, it is sent no more often than this.
 _LEAST_PAUSE = 10
 _URGENT_STATES = ("connectStatus", "genConnectStatus", "operationalModeStatus")
@@ -127,7 +127,7 @@ class DerInformationClient(ReportingClient):
                 self._list_job.hurry()
                 raise
             document.sent = content
-        document.job.done(began, self._rate if document.periodic else _DAILY)
+        document.job.done(began, self._rate if document.periodic else max(self._rate, _SELDOM))
         self.look()
 
 

@@ -171,6 +171,10 @@ class MirrorClient(ReportingClient):
                 raise
             while series.readings and series.readings[0] in sent:
                 series.readings.popleft()
+        elif feed.job.error:
+            # Having nothing to send is no success, which would end the backing off.
+            feed.job.due = time.time() + series.end - self.directory.now()
+            return
         feed.job.done(time.time(), 0 if series.readings else series.end - self.directory.now())
 
     def _turned_down(self, error: ProtocolError, feed: _Feed, count: int) -> None:
