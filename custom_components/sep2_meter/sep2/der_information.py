@@ -99,7 +99,8 @@ class DerInformationClient(ReportingClient):
             # Of several, none can be known to stand for the whole home.
             der = page.items[0] if len(page.items) == 1 else None
             for each in self._documents:
-                if (href := der and der.link(f"{each.name}Link")) != each.href:
+                href = der.link(f"{each.name}Link") if der else None
+                if href != each.href:
                     each.href, each.sent = href, None
                     each.job.hurry()
             if not any(each.href for each in self._documents):
