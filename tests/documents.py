@@ -27,6 +27,7 @@ _V1_2, _V1_3 = b"https://csipaus.org/ns", b"https://csipaus.org/ns/v1.3"
 _STORAGE = b"https://csipaus.org/ns/v1.3-beta/storage"
 # envoy speaks the 2018 edition, which has neither this element nor these statuses.
 _NEW_IN_2023 = {"DefaultDERControlResponse", "15", "251"}
+_NET_FLOW = b"<flowDirection>4<"  # Nor this, without which a reading of 2023 can't be negative.
 # What envoy reads each document as, beside the responses. None where it has no such function set.
 _MODELS = {
     "ConnectionPoint": connection_point.ConnectionPointRequest,
@@ -65,7 +66,7 @@ def assert_acceptable(body):
         # Nor is that of CSIP-AUS 1.3, for which its beta with storage stands in.
         edition = _STORAGE if declared and declared[0] != _V1_2 else _V1_2
         _csip_aus(edition).assertValid(etree.fromstring(_CSIP_AUS.sub(edition, body)))
-    elif {name, root.findtext("{*}status")} & _NEW_IN_2023:
+    elif {name, root.findtext("{*}status")} & _NEW_IN_2023 or (modern and _NET_FLOW in body):
         return
     if name in _MODELS:
         # envoy serves only CSIP-AUS, which adds a mandatory element to a DERCapability.

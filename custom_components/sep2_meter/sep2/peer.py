@@ -17,6 +17,8 @@ type Names = tuple[str, ...]
 _HARDWARE_MODULE_NAME = x509.ObjectIdentifier("1.3.6.1.5.5.7.8.4")
 _DEVICE_TYPE = "device type "
 _IS_MIRROR = 1
+OUR_MIRROR = "sep2 mirror of the"
+"""How the description of a mirror point of our own begins. It outlasts our certificate."""
 UNREADABLE = (
     UnsupportedAlgorithm,
     ValueError,

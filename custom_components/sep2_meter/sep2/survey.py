@@ -22,6 +22,7 @@ from .errors import (
     UnreachableError,
 )
 from .interval_candidates import best_first
+from .peer import OUR_MIRROR
 from .points import name_points
 from .priority_lock import Priority
 from .resources import Device, MeterReading, ReadingType, UsagePoint
@@ -98,7 +99,9 @@ async def get_usage_points(connection: Connection, capability: Node) -> list[Usa
     if not (link and link.href):
         return []
     try:
-        return list(map(UsagePoint.parse, await connection.get_list(link.href, "UsagePoint")))
+        points = map(UsagePoint.parse, await connection.get_list(link.href, "UsagePoint"))
+        # A server may list what we have reported to it, which must not come back as a reading.
+        return [each for each in points if not each.description.startswith(OUR_MIRROR)]
     except NotFoundError:
         if link.attr("all") == "0":
             return []
