@@ -17,10 +17,7 @@ async def async_create_fix_flow(
     )
     if entry is None:
         return ConfirmRepairFlow()
-    key = issue_id.removesuffix(f"_{entry.entry_id}")
-    if hasattr(entry, "runtime_data") and (flow := entry.runtime_data.function_sets.fix_flow(key)):
-        return flow
-    if key in RegistrationFlow.ISSUES:
+    if issue_id.removesuffix(f"_{entry.entry_id}") in RegistrationFlow.ISSUES:
         return RegistrationFlow(entry)
     if issue_id.startswith(mqtt_repair.ISSUE):
         return mqtt_repair.TakeOverFlow(

@@ -1,37 +1,20 @@
 """What the procedures ask for and the integration doesn't do.
 
-A step or check that needs one of these is left out, and the outcome names it. To hold the
-integration to one, add a module to `sets` that names it in `DONE`.
+A step or check that needs one of these is left out, and the outcome names it.
 """
 
 from fnmatch import fnmatchcase
 
-from .sets import SETS
-
-REGISTRATION, MIRRORING = "registration", "mirroring"
-DER_INFORMATION, SUBSCRIPTIONS = "DER information", "subscriptions"
 RAMP_RATES, STORAGE_TARGETS = "ramp rates", "storage targets"
 DAILY_CHARGES, RESPONSE_MODES = "daily charges", "demand response modes"
-
-DONE = {feature for each in SETS for feature in getattr(each, "DONE", ())}
+DEVICE_CATEGORY = "device category"
 
 # By a request, the type of a check, an action's parameter, what an operator looks for, or one thing
 # that a check wants.
 _NOT_DONE = {
-    "POST /edev": REGISTRATION,
-    "PUT /edev/1/cp": REGISTRATION,
-    "GET /edev/1/rg": REGISTRATION,
-    "end-device-contents": REGISTRATION,
-    "* /mup*": MIRRORING,
-    "readings-*": MIRRORING,
-    "GET /edev/1/der": DER_INFORMATION,
-    "PUT /edev/1/der/*": DER_INFORMATION,
-    "der-*-contents": DER_INFORMATION,
-    "POST /edev/*/sub": SUBSCRIPTIONS,
-    "subscription-contents": SUBSCRIPTIONS,
-    "all-notifications-transmitted": SUBSCRIPTIONS,
     "ramp_time_seconds": RAMP_RATES,
     "opModStorageTargetW": STORAGE_TARGETS,
+    "end-device-contents deviceCategory_anyset=*": DEVICE_CATEGORY,
     "cost per day": DAILY_CHARGES,
     "der-settings-contents setGradW=*": RAMP_RATES,
     "der-*-contents vppModes*": STORAGE_TARGETS,
@@ -40,10 +23,10 @@ _NOT_DONE = {
     "der-status-contents alarmStatus=*": RESPONSE_MODES,
     "der-settings-contents modesEnabled_set=80": RESPONSE_MODES,
 }
-FEATURES = set(_NOT_DONE.values()) - DONE
+FEATURES = set(_NOT_DONE.values())
 
 
 def missing_for(need):
     """The feature that is missing for something, if any."""
     needed = (name for pattern, name in _NOT_DONE.items() if fnmatchcase(need, pattern))
-    return next((name for name in needed if name in FEATURES), None)
+    return next(needed, None)

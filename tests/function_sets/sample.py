@@ -5,7 +5,6 @@ from functools import partial
 
 import probatio
 from homeassistant.components.number import NumberEntity
-from homeassistant.components.repairs import ConfirmRepairFlow
 from homeassistant.const import Platform
 from homeassistant.helpers import selector
 
@@ -73,6 +72,3 @@ class SamplePart(FunctionSetPart):
 
     def issues(self):
         return {key: {} for key in self.ISSUES if self.client.count}
-
-    def fix_flow(self, key):
-        return ConfirmRepairFlow() if key in self.ISSUES else None

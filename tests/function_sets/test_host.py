@@ -10,7 +10,6 @@ from homeassistant.const import EVENT_HOMEASSISTANT_STOP
 
 from custom_components.sep2_meter.diagnostics import async_get_config_entry_diagnostics
 from custom_components.sep2_meter.function_sets.kinds import PART_KINDS, PartKind
-from custom_components.sep2_meter.repairs import async_create_fix_flow
 from simulator import NO_METERING
 from simulator.utility import Utility, der_modes
 from simulator.writable import WritableList
@@ -74,9 +73,7 @@ async def test_it_is_switched_on_and_off_in_the_options(hass, clock, sim, log):
 
     await choose(hass, clock, entry, sample=True, sample_note="hello")
     assert (shown(hass, entry), entry.options["sample_note"]) == ("1", "hello")
-    issue = repairs(hass)["sample_not_empty"]
-    flow = await async_create_fix_flow(hass, issue.issue_id, issue.data)
-    assert type(flow) is sample.ConfirmRepairFlow
+    assert list(repairs(hass)) == ["sample_not_empty"]
 
     await choose(hass, clock, entry, sample=False)
     assert (shown(hass, entry), numbers(log), repairs(hass)) == ("unavailable", [1, 101], {})

@@ -19,8 +19,6 @@ from .kinds import PART_KINDS, async_load_part, is_allowed, may_have_parts
 from .surroundings import Surroundings
 
 if TYPE_CHECKING:
-    from homeassistant.components.repairs import RepairsFlow
-
     from ..sep2.utility import Directory
     from .part import FunctionSetPart
 
@@ -79,10 +77,6 @@ class FunctionSetHost:
             await asyncio.wait([self._task])
         await asyncio.gather(*(self._async_stop(name) for name in list(self.parts)))
 
-    def fix_flow(self, key: str) -> RepairsFlow | None:
-        """The dialog that a function set has for a repair."""
-        return next((flow for part in self.parts.values() if (flow := part.fix_flow(key))), None)
-
     def diagnostics(self) -> dict[str, dict[str, Any]]:
         """Describe those that run."""
         return {name: part.diagnostics() for name, part in self.parts.items()}
@@ -134,8 +128,7 @@ class FunctionSetHost:
 
     async def _async_start(self, name: str, directory: Directory) -> None:
         try:
-            if (make := await async_load_part(self._home.hass, name)) is None:
-                return
+            make = await async_load_part(self._home.hass, name)
             await self._set_up(*make.PLATFORMS)
             part = self.parts[name] = make(name, self._home, directory)
             await part.async_start()

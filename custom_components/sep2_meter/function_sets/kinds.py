@@ -54,12 +54,7 @@ def may_have_parts(survey: Survey) -> bool:
     )
 
 
-async def async_load_part(hass: HomeAssistant, name: str) -> type[FunctionSetPart] | None:
-    """Import a function set. None if it has no module."""
-    try:
-        found = await async_load(hass, f"function_sets.{name}:{PART_KINDS[name].class_name}")
-    except ModuleNotFoundError as err:
-        if err.name != f"{__package__}.{name}":
-            raise
-        return None
+async def async_load_part(hass: HomeAssistant, name: str) -> type[FunctionSetPart]:
+    """Import a function set."""
+    found = await async_load(hass, f"function_sets.{name}:{PART_KINDS[name].class_name}")
     return cast("type[FunctionSetPart]", found)

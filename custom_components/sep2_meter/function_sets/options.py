@@ -28,7 +28,8 @@ async def async_get_sections(
     sections = {}
     for name, kind in PART_KINDS.items():
         on = bool(entry.options.get(name))
-        if (on or name in offered) and (part := await async_load_part(hass, name)):
+        if on or name in offered:
+            part = await async_load_part(hass, name)
             switch = {probatio.Required(name, default=on): selector.BooleanSelector()}
             if fields := (switch if kind.writes else {}) | part.option_fields(hass, entry):
                 sections[name] = OptionSection(part, fields)

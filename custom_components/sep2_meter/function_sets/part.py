@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
@@ -19,9 +19,6 @@ from ..issues.monitor import Found, IssueKind
 from ..sep2.utility import Directory, FunctionSetClient
 from ..storage import entry_store
 from .surroundings import Surroundings
-
-if TYPE_CHECKING:
-    from homeassistant.components.repairs import RepairsFlow
 
 # A value also grows old while the server is away, when no step reports it.
 _AGE_CHECK = timedelta(minutes=1)
@@ -79,10 +76,6 @@ class FunctionSetPart(DataUpdateCoordinator[None]):
     def issues(self) -> Found | None:
         """The repairs that are called for, or None if it can't tell."""
         return {}
-
-    def fix_flow(self, key: str) -> RepairsFlow | None:
-        """The dialog for a repair, if it has one for that translation key."""
-        return None
 
     def diagnostics(self) -> dict[str, Any]:
         """Describe it, with no name, account or address. Identifiers in `errors` are removed."""

@@ -1,6 +1,5 @@
 """One module for each function set that the procedures ask for. It may define:
 
-- `DONE`: the features of `scope` that are no longer left out, as text.
 - `serve(run)`: adds its side of the server, before the procedure's first action.
 - `async prepare(run, hass, entry)`: returns the options that switch it on.
 - `async set_up(run, hass, entry)`: what a user does once the entry runs.

@@ -6,8 +6,6 @@ from simulator.der_information import DerInformation
 from tests.conformance.inverter import CONNECTED, OPERATING, start_inverter
 from tests.conformance.variables import RATING, Comparison
 
-DONE = ("DER information",)
-
 _POWERS = ("power", "apparent_power", "charge_power", "discharge_power")
 _OPTIONS = {
     "der_information": True,

@@ -7,8 +7,6 @@ from functools import partial
 from simulator.mirror import DER, SITE, Mirror
 from tests.conformance.inverter import start_inverter
 
-DONE = ("mirroring",)
-
 
 def serve(run):
     run.mirror = Mirror(run.sim, run.server)

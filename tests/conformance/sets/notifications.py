@@ -6,7 +6,6 @@ import time
 from simulator.messages import Request
 from simulator.notifications import Notifier
 
-DONE = ("subscriptions",)
 # In seconds: a client may have other programs to read first.
 _READ_WITHIN = 5
 

@@ -6,7 +6,6 @@ from custom_components.sep2_meter.repairs import async_create_fix_flow
 from simulator.registration import Registrar
 from tests.helpers import repairs
 
-DONE = ("registration",)
 PIN, NMI = "111115", "4102345678"
 _PIN_PATH = "/edev/1/rg"
 
@@ -56,9 +55,6 @@ def end_device_contents(run, has_connection_point_id=False, check_lfdi=False, **
         yield "no connection point"
     if check_lfdi and [each.findtext("{*}lFDI") for each in posted] != [run.requests[-1].lfdi]:
         yield "not the certificate's LFDI"
-    if wanted := int(rest.pop("deviceCategory_anyset", "0"), 16):  # noqa: SIM102
-        if not any(int(each.findtext("{*}deviceCategory", "0"), 16) & wanted for each in posted):
-            yield "no device category"
     assert not rest
 
 

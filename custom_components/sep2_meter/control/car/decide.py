@@ -119,7 +119,8 @@ def decide(
     if wish.want is Want.HANDS_OFF:
         return Decision(view.running, view.level, wish.status, rested)
     if wish.want is Want.STOP:
-        return Decision(False, view.level, wish.status, rested, wish.urgent)
+        # A stop comes once, and may be the utility's, so it doesn't wait for its turn.
+        return Decision(False, view.level, wish.status, rested, urgent=True)
     if not view.levels:
         return Decision(False, view.level, ChargeStatus.NO_USABLE_CURRENT, rested)
     lowest = max(view.level, view.levels[0]) if view.stuck and view.running else view.levels[0]

@@ -26,7 +26,6 @@ class Wish:
     status: ChargeStatus
     """For surplus, the status while it waits."""
     most: float = math.inf
-    urgent: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,5 +92,4 @@ def make_wish(mode: ChargeMode, now: Circumstances) -> Wish:
     most = hand.level if hand and hand.level else math.inf
     if status is ChargeStatus.CHARGING_CHEAP:
         most = now.outlook.most
-    # A stop comes once, and may be the utility's, so it doesn't wait for its turn.
-    return Wish(want, status, most, urgent=want is Want.STOP)
+    return Wish(want, status, most)
