@@ -19,6 +19,14 @@ EXAMPLES = {
 }
 
 
+def whole(code):
+    """A function set's example goes in place of the first one's `main`, as the page says."""
+    if "asyncio.run" in code:
+        return code
+    before, _, after = EXAMPLES["Example"].split("\n\n\n")
+    return "\n".join((before, "from sep2.utility import Directory", code, after))
+
+
 def import_from_checkout(name, globals=None, locals=None, fromlist=(), level=0):  # noqa: A002
     """An example imports `sep2`, which here is a part of the integration."""
     if name.partition(".")[0] != "sep2":
@@ -42,7 +50,8 @@ async def test_an_example(heading, sim, identity, tmp_path, monkeypatch, capsys)
     monkeypatch.setattr(asyncio, "run", lambda main: tasks.append(asyncio.create_task(main)))
     scene = SCENES[heading](sim)
     next(scene)
-    exec(EXAMPLES[heading], {"__builtins__": vars(builtins) | {"__import__": import_from_checkout}})
+    code = whole(EXAMPLES[heading])
+    exec(code, {"__builtins__": vars(builtins) | {"__import__": import_from_checkout}})
     (main,) = tasks
     await asyncio.wait([main], timeout=300)
     main.cancel()
