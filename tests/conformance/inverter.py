@@ -52,4 +52,5 @@ async def _run(run, hass, entry):
         hass.states.async_set(OPERATING, "on" if operating else "off")
         for measure, (value, unit) in _readings(watts * operating).items():
             hass.states.async_set(f"sensor.{measure}", value, {"unit_of_measurement": unit})
-        await asyncio.sleep(min(run.site.poll_rate("derp_list") / 4, 300))
+        # With notifications, the entities change long before the next poll.
+        await asyncio.sleep(15 if run.notifier else min(run.site.poll_rate("derp_list") / 4, 300))
