@@ -56,8 +56,10 @@ class BatteryPlanner:
         soon = age >= _SOONEST_REPLAN or (best is None and prices != self._prices)
         if stale and soon and (self._task is None or self._task.done()):
             self._prices, self._planned_at = prices, now
-            work = self._async_plan(prices, now)
-            self._task = self._hass.async_create_background_task(work, f"{DOMAIN} battery plan")
+            # Were it eager, it could end before we return, and None would pass for a missing price.
+            self._task = self._hass.async_create_background_task(
+                self._async_plan(prices, now), f"{DOMAIN} battery plan", eager_start=False
+            )
         return best
 
     @callback
