@@ -65,7 +65,7 @@ async def add_dashboard(api: Api, entry_id: str) -> None:
     }
     grid = {"entity": await api.entity_id(entry_id, "power"), "name": "Grid"}
     powers = [grid, "sensor.charger_power", "sensor.battery_power"]
-    graph = {"type": "history-graph", "title": "Power", "hours_to_show": 1, "entities": powers}
+    graph = {"type": "history-graph", "title": "Power", "hours_to_show": 0.1, "entities": powers}
     columns = (
         [await card("ev_charger")],
         [await card("battery"), await card("peak_guard")],
