@@ -1,5 +1,6 @@
 """A function set runs while the server offers it and the user allows it."""
 
+import asyncio
 import sys
 from collections import Counter
 from unittest.mock import patch
@@ -9,6 +10,7 @@ import pytest
 from homeassistant.const import EVENT_HOMEASSISTANT_STOP
 
 from custom_components.sep2_meter.diagnostics import async_get_config_entry_diagnostics
+from custom_components.sep2_meter.function_sets import host
 from custom_components.sep2_meter.function_sets.kinds import PART_KINDS, PartKind
 from simulator import NO_METERING
 from simulator.utility import Utility, der_modes
@@ -171,3 +173,18 @@ async def test_one_that_fails_to_start_takes_nothing_with_it(hass, clock, sim, l
     assert state(hass, entry, "export_limit").state == "1500"
     await choose(hass, clock, entry, sample=True, sample_note="again")
     assert shown(hass, entry) not in (None, "unavailable")
+
+
+async def test_options_that_change_while_it_loads_start_it_once(hass, clock, sim, log):
+    entry, load, loaded = await add_meter(hass, sim), host.async_load_part, []
+
+    async def load_meanwhile(hass, name):
+        loaded.append(name)
+        hass.config_entries.async_update_entry(entry, options=ON | {"sample_note": "hello"})
+        await asyncio.sleep(0)
+        return await load(hass, name)
+
+    with patch.object(host, "async_load_part", load_meanwhile):
+        hass.config_entries.async_update_entry(entry, options=ON)
+        await clock.run(5)
+    assert (loaded, shown(hass, entry)) == (["sample"], "0")

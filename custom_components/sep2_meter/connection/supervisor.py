@@ -172,7 +172,11 @@ class Supervisor(sep2.SessionOwner):
         return max((health.last_answer or now) + grace, now + rest + _SECOND_CHANCE_SECONDS)
 
     def _gone(self) -> None:
-        LOGGER.warning("%s is unavailable: %s", self._entry.title, self.health.cause)
+        # Two calls, because the log's page lists all that one call wrote under its first message.
+        if self.endpoint.data.enrolled:
+            LOGGER.warning("%s is unavailable: %s", self._entry.title, self.health.cause)
+        else:
+            LOGGER.warning("%s can't be read yet: %s", self._entry.title, self.health.cause)
         self._gone_timer, self._presence = None, Presence.GONE
         self._notify()
 

@@ -122,7 +122,9 @@ class FunctionSetHost:
             for name in [each for each in self.parts if not is_allowed(each, entry.options)]:
                 await self._async_stop(name, switched_off=True)
             for name in self.offered:
-                if name not in self._tried and is_allowed(name, entry.options):
+                # Options that change while one is being loaded take it out of `_tried`.
+                is_new = name not in self._tried and name not in self.parts
+                if is_new and is_allowed(name, entry.options):
                     self._tried.add(name)
                     await self._async_start(name, directory)
 
