@@ -14,7 +14,18 @@ from pathlib import Path
 from .report import Row, measure, table
 
 # Each is a module here with `async def run() -> list[Row]`.
-SECTIONS = ("freshness", "load", "speed", "cpu", "memory", "scale", "history", "signals", "control")
+SECTIONS = (
+    "freshness",
+    "load",
+    "speed",
+    "cpu",
+    "loading",
+    "memory",
+    "scale",
+    "history",
+    "signals",
+    "control",
+)
 
 
 def _machine() -> str:

@@ -35,9 +35,9 @@ class _Errors(logging.Handler):
 
 @asynccontextmanager
 async def home_assistant(
-    clock: Clock | None = None, *, recorder: bool = False
+    clock: Clock | None = None, *, recorder: bool = False, folder: str | None = None
 ) -> AsyncIterator[HomeAssistant]:
-    """Run a core on an empty folder. It has no web server, and its mDNS has no socket."""
+    """Run a core, by default on an empty folder. It has no web server, and mDNS has no socket."""
     # Virtual time would run on while the recorder's thread starts and ends.
     real_time = clock.real if clock else nullcontext
     logging.basicConfig(level=logging.ERROR)
@@ -51,10 +51,10 @@ async def home_assistant(
         return mdns.zeroconf
 
     with (
-        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory() as empty,
         patch("homeassistant.components.zeroconf.async_get_instance", get_mdns),
     ):
-        hass = HomeAssistant(folder)
+        hass = HomeAssistant(folder or empty)
         try:
             with real_time():
                 await _start(hass, recorder)
@@ -98,6 +98,13 @@ async def add_meter(hass: HomeAssistant, sim: Simulator, **options: Any) -> Conf
     async with asyncio.timeout(120):
         while not is_live(hass, entry):  # noqa: ASYNC110 - there is no entity to listen to yet
             await asyncio.sleep(0.1)
+    return entry
+
+
+async def load_meter(hass: HomeAssistant) -> ConfigEntry:
+    """Set up the meter that an earlier run left in the folder."""
+    assert await async_setup_component(hass, DOMAIN, {})
+    (entry,) = hass.config_entries.async_entries(DOMAIN)
     return entry
 
 
