@@ -17,6 +17,7 @@ from .report import Row, measure, table
 SECTIONS = (
     "freshness",
     "load",
+    "flaky",
     "speed",
     "cpu",
     "loading",

@@ -8,14 +8,12 @@ from simulator.batteries import add_battery, control_battery
 from simulator.controlled import add_devices
 
 from .battery_year import run_year
-from .car import trial
+from .car import LAGS, STEPS, trial
 from .car_nights import colorado
 from .car_trials import Garage
 from .control_trials import Step, on_target
-from .report import Row
+from .report import Row, listed
 
-_LAGS = (2, 8, 15)
-_STEPS = 20
 _STEP_LENGTH = 60
 # The watts of solar panels on each home.
 _PANELS = (0, 7000)
@@ -24,14 +22,16 @@ _PAIRS = (("homewizard", "peblar"), ("tesla_fleet", "peblar"), ("tesla_fleet", "
 _CHARGE_HOURS = 2
 
 
-async def load_steps(garage: Garage, seed: int, count: int, lag: float) -> list[int]:
+async def load_steps(
+    garage: Garage, seed: int, count: int, lag: float, first_load: float = 3000
+) -> list[int]:
     """The seconds until the grid is within 100 W for good, after each jump in the home's load.
 
-    The battery gives 97% of what it is asked, and has covered 3 kW once before the first jump.
+    The battery gives 97% of what it is asked, which the controller learns from `first_load`.
     """
     rng, home = random.Random(seed), garage.sim.home
     noise = [rng.uniform(-20, 20) for _ in range(1009)]
-    home.step, home.power = 1, 3000
+    home.step, home.power = 1, first_load
     home.add_load(lambda at: round(noise[int(at) % len(noise)]))
     await add_devices(garage.hass, home, lag)
     await asyncio.sleep(_STEP_LENGTH)
@@ -43,7 +43,7 @@ async def load_steps(garage: Garage, seed: int, count: int, lag: float) -> list[
         await asyncio.sleep(rng.uniform(0, 5))
         home.power, began = round(rng.uniform(-4500, 4500)), time.time()
         await asyncio.sleep(_STEP_LENGTH)
-        step = Step(0, [home.power_at(began + at) for at in range(_STEP_LENGTH)])
+        step = Step([home.power_at(began + at) for at in range(_STEP_LENGTH)])
         seconds.append(step.settled_after(on_target))
     return seconds
 
@@ -65,36 +65,42 @@ async def into_the_car(garage: Garage, integration: str, shape: str) -> float:
     return fed / charged
 
 
+async def _by_watts(measure: str, first_load: float) -> Row:
+    settled = [max(await trial(load_steps, lag, STEPS, lag, first_load)) for lag in LAGS]
+    return Row(
+        measure,
+        f"at most {listed(lag + 3 for lag in LAGS)}",
+        listed(settled),
+        all(seconds <= lag + 3 for seconds, lag in zip(settled, LAGS, strict=True)),
+    )
+
+
 async def run() -> list[Row]:
-    """Measure the battery's three goals."""
+    """Measure the battery's goals."""
     years = [run_year(colorado(), 1, watts) for watts in _PANELS]
     shares = [year.saving / year.best_saving for year in years]
-    settled = [max(await trial(load_steps, lag, _STEPS, lag)) for lag in _LAGS]
     fed = [await trial(into_the_car, *pair) for pair in _PAIRS]
     return [
         Row(
-            "Battery plan on Colorado's tariff: share of the optimum's saving over a year, "
-            "without and with solar panels",
-            "at least 95%, and no month worse than leaving it alone",
-            ", ".join(f"{share:.1%}" for share in shares),
-            min(shares) >= 0.95 and all(year.worst_month >= 0 for year in years),
-            "; ".join(
-                f"saves {year.saving:.0f} USD, {year.worst_month:.2f} in its worst month, with "
-                f"{year.commands_a_day:.1f} commands a day"
-                for year in years
-            ),
+            "Battery plan: share of the optimum's saving, without and with solar",
+            "at least 95%",
+            listed(shares, "{:.1%}"),
+            min(shares) >= 0.95,
+            f"{listed((year.saving for year in years), '{:.0f}')} USD a year, with "
+            f"{listed((year.commands_a_day for year in years), '{:.1f}')} commands a day",
         ),
         Row(
-            f"Battery by watts: within 100 W after a load step, worst of {_STEPS}",
-            f"at most {', '.join(f'{lag + 3} s' for lag in _LAGS)}",
-            ", ".join(f"{seconds} s" for seconds in settled),
-            all(seconds <= lag + 3 for seconds, lag in zip(settled, _LAGS, strict=True)),
+            "Battery plan: USD saved in the worst month",
+            "at least 0",
+            listed((year.worst_month for year in years), "{:.2f}"),
+            all(year.worst_month >= 0 for year in years),
         ),
+        await _by_watts("Battery by watts: seconds until within 100 W, from set-up on", 0),
+        await _by_watts("Battery by watts: the same, once it has covered 3 kW", 3000),
         Row(
-            f"Battery's share of a car's {_CHARGE_HOURS}-hour charge from the grid: both local, "
-            "a cloud battery, both in the cloud",
+            "Battery's share of a car's charge: both local, a cloud battery, both in the cloud",
             "under 2%",
-            ", ".join(f"{share:.2%}" for share in fed),
+            listed(fed, "{:.2%}"),
             max(fed) < 0.02,
         ),
     ]

@@ -9,14 +9,18 @@ from simulator.warp import Clock
 
 from . import car_nights
 from .car_trials import Garage, cloudy_day, limit_steps, steady_sun
+from .control_plot import draw
+from .control_trials import Day
 from .house import add_meter, home_assistant
-from .report import Row
+from .report import Row, listed
 
 _MORNING = datetime(2027, 6, 7, 7, tzinfo=UTC)
-_HOURS = 10
-_STEPS = 20
-# Each run's seed, its lag, and the share of the charge that release 0.1.0 imported on that day.
-_LOCAL = ((1, 2, 0.050), (2, 8, 0.053), (3, 15, 0.070))
+HOURS = 10
+STEPS = 20
+# The seconds that a local device takes to follow. Each run has its own seed, counted from 1.
+LAGS = (2, 8, 15)
+# The share of the charge that release 0.1.0's blueprint imported on those days.
+_IMPORTED_BEFORE = (0.050, 0.053, 0.070)
 # Each run's seed, and the seconds between its sensors' reports.
 _CLOUD = ((1, 60), (2, 600), (3, 600))
 
@@ -29,60 +33,55 @@ async def trial[T](run: Callable[..., Awaitable[T]], *args: Any, **link: Any) ->
             return await run(Garage(hass, sim, await add_meter(hass, sim)), *args, **link)
 
 
-def _listed(values: list[Any], form: str) -> str:
-    return ", ".join(form.format(value) for value in values)
-
-
-async def _local() -> list[Row]:
-    days = [await trial(cloudy_day, seed, _HOURS, "peblar", lag=lag) for seed, lag, _ in _LOCAL]
-    over = [await trial(limit_steps, seed, _STEPS, "peblar", lag=lag) for seed, lag, _ in _LOCAL]
-    lags, before = [lag for _, lag, _ in _LOCAL], [share for _, _, share in _LOCAL]
+async def _local() -> tuple[list[Row], Day]:
+    runs = list(enumerate(LAGS, 1))
+    days = [await trial(cloudy_day, seed, HOURS, "peblar", lag=lag) for seed, lag in runs]
+    over = [await trial(limit_steps, seed, STEPS, "peblar", lag=lag) for seed, lag in runs]
     captured, imported = [day.captured for day in days], [day.from_grid for day in days]
     return [
         Row(
-            "Local charger: surplus captured after the first start, "
-            f"at lags of {_listed(lags, '{}')} s",
+            "Local charger: surplus captured",
             "at least 97%",
-            _listed(captured, "{:.1%}"),
+            listed(captured, "{:.1%}"),
             min(captured) >= 0.97,
-            f"{_listed([day.commands for day in days], '{}')} commands in {_HOURS} hours",
+            f"{listed([day.commands for day in days])} commands in {HOURS} hours",
         ),
         Row(
             "Local charger: share of the charge that came from the grid",
-            f"at most {_listed(before, '{:.1%}')}",
-            _listed(imported, "{:.1%}"),
-            all(now <= then for now, then in zip(imported, before, strict=True)),
+            f"at most {listed(_IMPORTED_BEFORE, '{:.1%}')}",
+            listed(imported, "{:.1%}"),
+            all(now <= then for now, then in zip(imported, _IMPORTED_BEFORE, strict=True)),
         ),
         Row(
-            f"Import limit exceeded after a 5 kW step, worst of {_STEPS}",
-            f"at most {_listed([lag + 2 for lag in lags], '{} s')}",
-            _listed(over, "{:.1f} s"),
-            all(seconds <= lag + 2 for seconds, lag in zip(over, lags, strict=True)),
+            "Local charger: seconds over the import limit after a 5 kW step",
+            f"at most {listed(lag + 2 for lag in LAGS)}",
+            listed(over, "{:.1f}"),
+            all(seconds <= lag + 2 for seconds, lag in zip(over, LAGS, strict=True)),
         ),
-    ]
+    ], days[1]
 
 
-async def _cloud() -> list[Row]:
+async def _cloud() -> tuple[list[Row], Day]:
     links = [(seed, {"poll": poll, "failures": 0.1}) for seed, poll in _CLOUD]
-    days = [await trial(cloudy_day, seed, _HOURS, "tesla_fleet", **link) for seed, link in links]
+    days = [await trial(cloudy_day, seed, HOURS, "tesla_fleet", **link) for seed, link in links]
     hunts = [await trial(steady_sun, seed, 2, "tesla_fleet", **link) for seed, link in links]
-    captured, ages = [day.captured for day in days], _listed([poll for _, poll in _CLOUD], "{}")
+    captured, ages = [day.captured for day in days], listed([poll for _, poll in _CLOUD])
     return [
         Row(
-            f"Cloud car: surplus captured after the first start, with sensors {ages} s old",
+            f"Cloud car: surplus captured, with sensors {ages} s old",
             "at least 85%",
-            _listed(captured, "{:.1%}"),
+            listed(captured, "{:.1%}"),
             min(captured) >= 0.85,
-            f"{_listed([day.from_grid for day in days], '{:.1%}')} from the grid, with "
-            f"{_listed([day.commands for day in days], '{}')} commands",
+            f"{listed([day.from_grid for day in days], '{:.1%}')} from the grid, with "
+            f"{listed([day.commands for day in days])} commands",
         ),
         Row(
             "Cloud car: commands in two hours of steady sun",
             "none",
-            _listed(hunts, "{}"),
+            listed(hunts),
             not any(hunts),
         ),
-    ]
+    ], days[1]
 
 
 def _cheap() -> list[Row]:
@@ -92,13 +91,20 @@ def _cheap() -> list[Row]:
         Row(
             "Cheap: a year's cost above the optimum, on Colorado's tariff and on hourly prices",
             "at most 1%",
-            _listed(extra, "{:.2%}"),
+            listed(extra, "{:.2%}"),
             max(extra) <= 0.01,
         ),
-        Row("Cheap: nights late that could be on time", "none", _listed(late, "{}"), not any(late)),
+        Row("Cheap: nights late that could be on time", "none", listed(late), not any(late)),
     ]
 
 
 async def run() -> list[Row]:
-    """Measure the car's goals."""
-    return await _local() + await _cloud() + _cheap()
+    """Measure the car's goals, and draw the day that both kinds of car have in common."""
+    (local, local_day), (cloud, cloud_day) = await _local(), await _cloud()
+    draw(
+        {
+            f"A local charger that follows after {LAGS[1]} s": local_day,
+            f"A cloud car whose sensors are up to {_CLOUD[1][1]} s old": cloud_day,
+        }
+    )
+    return local + cloud + _cheap()

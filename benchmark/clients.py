@@ -1,11 +1,14 @@
 """Three ways to read power from a simulated Riva: ours, a peer's, and the least that could."""
 
+import asyncio
 import ssl
 import tempfile
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 import aio2030dot5
 import aiohttp
@@ -46,13 +49,16 @@ async def peer(port: int, *, paced: bool = False) -> AsyncIterator[Read]:
     pauses: dict[str, Any] = {} if paced else {"min_connect_interval": 0, "request_spacing": 0}
     with _key_file() as path:
         meter = await aio2030dot5.Meter.from_files(HOST, path, path, port, **pauses)
-    profile = await meter.discover()
-    channels = [channel for channel in profile.channels if channel.key == "power"]
+    # It times its pauses by the system's clock, which virtual time doesn't move.
+    clock = SimpleNamespace(monotonic=asyncio.get_running_loop().time)
+    with patch("aio2030dot5.transport.time", clock):
+        profile = await meter.discover()
+        channels = [channel for channel in profile.channels if channel.key == "power"]
 
-    async def read() -> object:
-        return (await meter.read(profile, channels)).values["power"].value
+        async def read() -> object:
+            return (await meter.read(profile, channels)).values["power"].value
 
-    yield read
+        yield read
 
 
 @asynccontextmanager

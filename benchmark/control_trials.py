@@ -81,7 +81,6 @@ class Day:
 class Step:
     """Net watts at the grid, second by second from a change in the home's load."""
 
-    size: float
     grid: list[float]
 
     def settled_after(self, good: Callable[[float], bool]) -> int:
@@ -118,11 +117,19 @@ async def surplus_day(site: Site, seed: int, lag: float, hours: float) -> Day:
 
 async def import_limit_steps(site: Site, seed: int, lag: float, count: int) -> list[Step]:
     """Charge as fast as the limit allows, while the home's load jumps by 1-8 kW and back."""
-    rng = random.Random(seed)
-    loads = [load for _ in range(count) for load in (1500 + rng.uniform(1000, 8000), 1500)]
-    async with site.automated(lag, _limited(site)):
-        steps = await _steps(site, rng, 1500, loads)
-    return [step for step in steps if step.size > 0]
+    rng, home, steps = random.Random(seed), site.sim.home, []
+    async with site.automated(lag, _limited(site)) as devices:
+        await _steps(site, rng, 1500, [])
+        for _ in range(count):
+            home.power = 1500
+            # A car that was stopped too often waits up to an hour, and a step would test nothing.
+            async with asyncio.timeout(3600 + 2 * _STEP_LENGTH):
+                while True:
+                    await asyncio.sleep(_STEP_LENGTH + rng.uniform(0, 5))
+                    if devices.power >= MOST * AMP:
+                        break
+            steps.append(await _step(site, 1500 + rng.uniform(1000, 8000)))
+    return steps
 
 
 async def steps_during_a_rise(site: Site, seed: int, lag: float, count: int) -> list[Step]:
@@ -138,7 +145,7 @@ async def steps_during_a_rise(site: Site, seed: int, lag: float, count: int) -> 
                 commanded.clear()
                 await commanded.wait()
             await asyncio.sleep(lag * index / count)
-            steps.append(await _step(site, 1500, 1500 + rng.uniform(1000, 8000)))
+            steps.append(await _step(site, 1500 + rng.uniform(1000, 8000)))
     return steps
 
 
@@ -150,7 +157,7 @@ async def battery_steps(site: Site, seed: int, lag: float, count: int) -> list[S
 
 
 def _limited(site: Site) -> dict[str, Any]:
-    return ev_automation(site.power, mode="fast", import_limit=IMPORT_LIMIT, max_starts=60)
+    return ev_automation(site.power, mode="fast", import_limit=IMPORT_LIMIT)
 
 
 async def _steps(site: Site, rng: random.Random, first: float, loads: list[float]) -> list[Step]:
@@ -160,15 +167,15 @@ async def _steps(site: Site, rng: random.Random, first: float, loads: list[float
     home.add_load(lambda at: round(noise[int(at) % len(noise)]))
     home.power = first
     await asyncio.sleep(_STEP_LENGTH)
-    for before, load in zip([first, *loads], loads, strict=False):
+    for load in loads:
         # A step may fall anywhere between two readings.
         await asyncio.sleep(rng.uniform(0, 5))
-        steps.append(await _step(site, before, load))
+        steps.append(await _step(site, load))
     return steps
 
 
-async def _step(site: Site, before: float, load: float) -> Step:
+async def _step(site: Site, load: float) -> Step:
     home, began = site.sim.home, time.time()
     home.power = round(load)
     await asyncio.sleep(_STEP_LENGTH)
-    return Step(load - before, [home.power_at(began + at) for at in range(_STEP_LENGTH)])
+    return Step([home.power_at(began + at) for at in range(_STEP_LENGTH)])

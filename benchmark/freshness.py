@@ -1,11 +1,17 @@
-"""How long a change of power at the meter takes to show in Home Assistant."""
+"""How long a change of power at the meter takes to show, in virtual time.
+
+Power changes at random moments, five times a second. The meter takes its value when a request
+arrives and answers 0.2 s later. Ours is timed to the sensor's state, with the recorder on and
+history being fetched. The peer is timed to its library's answer, and its handshakes take no time.
+
+The peer's library has no interval of its own. Its default is the one of ismell's integration, and
+it is also asked as fast as its default pauses allow. At its fastest it makes no pauses.
+"""
 
 import asyncio
 import random
 import statistics
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 
 from homeassistant.core import Event, EventStateChangedData, callback
 from homeassistant.helpers.event import async_track_state_change_event
@@ -14,13 +20,16 @@ from simulator import Home, Simulator
 from simulator.warp import Clock
 
 from . import clients
-from .house import START, add_meter, home_assistant, power_sensor
-from .report import Row
+from .house import START, add_meter, home_assistant, sensor
+from .report import Row, listed
 
 LATENCY = 0.2
-REAL_SECONDS = 60
-VIRTUAL_HOURS = 3
-GOAL = 1.5
+HOURS = 3
+GOAL_AT_DEFAULTS = 5.5
+GOAL_AT_FASTEST = 1.5
+_MOST_DRIFT = 0.05
+_PEER_INTERVAL = 60
+_PEER_SECONDS = 600
 
 
 class _Changes:
@@ -40,70 +49,75 @@ class _Changes:
             await asyncio.sleep(rng.expovariate(5))
             self._made.append(time.time())
             self._sim.home.power = len(self._made)
-        await asyncio.sleep(5)
+        await asyncio.sleep(_PEER_INTERVAL + 5)
         assert len(self._ages) == len(self._made), "some changes never showed"
         return statistics.quantiles(self._ages[first:], n=20)[-1]
 
 
-@asynccontextmanager
-async def _ours(clock: Clock | None = None) -> AsyncIterator[_Changes]:
-    async with (
-        Simulator(home=Home(0), latency=LATENCY) as sim,
-        home_assistant(clock, recorder=True) as hass,
-    ):
-        changes = _Changes(sim)
+async def _ours(**options: int) -> list[float]:
+    """Measure hour by hour."""
+    with Clock(START) as clock:
+        async with (
+            Simulator(home=Home(0), latency=LATENCY) as sim,
+            home_assistant(clock, recorder=True) as hass,
+        ):
+            changes = _Changes(sim)
 
-        @callback
-        def changed(event: Event[EventStateChangedData]) -> None:
-            if (state := event.data["new_state"]) and state.state.isdecimal():
-                changes.shown(int(state.state))
+            @callback
+            def changed(event: Event[EventStateChangedData]) -> None:
+                if (state := event.data["new_state"]) and state.state.isdecimal():
+                    changes.shown(int(state.state))
 
-        entry = await add_meter(hass, sim, power_interval=1)
-        async_track_state_change_event(hass, power_sensor(hass, entry), changed)
-        yield changes
-
-
-async def _ours_in_real_time() -> float:
-    async with _ours() as changes:
-        return await changes.p95(REAL_SECONDS)
+            entry = await add_meter(hass, sim, **options)
+            async_track_state_change_event(hass, sensor(hass, entry, "power"), changed)
+            return [await changes.p95(3600) for _ in range(HOURS)]
 
 
-async def _peer_in_real_time() -> float:
-    async with (
-        Simulator(home=Home(0), latency=LATENCY) as sim,
-        clients.peer(sim.port, paced=True) as read,
-    ):
-        changes = _Changes(sim)
+async def _peer(interval: float, *, paced: bool) -> float:
+    with Clock(START):
+        async with (
+            Simulator(home=Home(0), latency=LATENCY) as sim,
+            clients.peer(sim.port, paced=paced) as read,
+        ):
+            changes = _Changes(sim)
 
-        async def poll() -> None:
-            while True:
-                changes.shown(float(str(await read())))
+            async def poll() -> None:
+                while True:
+                    due = time.time() + interval
+                    changes.shown(float(str(await read())))
+                    await asyncio.sleep(due - time.time())
 
-        polling = asyncio.create_task(poll())
-        try:
-            return await changes.p95(REAL_SECONDS)
-        finally:
-            polling.cancel()
+            polling = asyncio.create_task(poll())
+            try:
+                return await changes.p95(_PEER_SECONDS)
+            finally:
+                polling.cancel()
+
+
+def _row(setting: str, goal: float, hours: list[float], peer: str) -> Row:
+    return Row(
+        f"Seconds until a change of power shows, p95 of each hour, {setting}",
+        f"at most {goal}, and no drift",
+        listed(hours, "{:.2f}"),
+        max(hours) <= goal and hours[-1] <= hours[0] + _MOST_DRIFT,
+        f"aio2030dot5 {peer}",
+    )
 
 
 async def run() -> list[Row]:
-    """Measure a minute on the real clock, and then hours on the virtual one for drift."""
-    ours, peer = await asyncio.gather(_ours_in_real_time(), _peer_in_real_time())
-    with Clock(START) as clock:
-        async with _ours(clock) as changes:
-            hours = [await changes.p95(3600) for _ in range(VIRTUAL_HOURS)]
+    """Compare the defaults, and then the fastest that each can be set to."""
+    usual, paced = await _peer(_PEER_INTERVAL, paced=True), await _peer(0, paced=True)
     return [
-        Row(
-            f"Age of a power change, p95, at `power_interval` 1 and {LATENCY} s a request",
-            f"at most {GOAL} s",
-            f"{ours:.2f} s",
-            ours <= GOAL,
-            f"aio2030dot5 {peer:.2f} s, at its default pace",
+        _row(
+            "at the defaults",
+            GOAL_AT_DEFAULTS,
+            await _ours(),
+            f"{usual:.1f} at {_PEER_INTERVAL} s, {paced:.2f} at its default pauses",
         ),
-        Row(
-            "The same, hour by hour",
-            "no drift",
-            ", ".join(f"{hour:.2f} s" for hour in hours),
-            max(hours) <= GOAL and hours[-1] <= hours[0] + 0.05,
+        _row(
+            "at the fastest",
+            GOAL_AT_FASTEST,
+            await _ours(power_interval=1),
+            f"{await _peer(0, paced=False):.2f}",
         ),
     ]

@@ -1,5 +1,6 @@
 """CPU time for reading history, as the number of sets grows. No socket is involved."""
 
+import statistics
 import time
 from decimal import Decimal
 
@@ -56,14 +57,12 @@ async def _cost(sets: int) -> float:
 async def run() -> list[Row]:
     """Compare the cost of a set in a long list with that in a short one."""
     rounds = [(await _cost(FEW), await _cost(MANY)) for _ in range(_ROUNDS)]
-    few, many = map(min, zip(*rounds, strict=True))
-    growth = (many / MANY) / (few / FEW)
+    growth = statistics.median((many / MANY) / (few / FEW) for few, many in rounds)
     return [
         Row(
             f"CPU for a set of history, among {MANY} against among {FEW}",
-            f"at most {_MOST_GROWTH} times",
-            f"{growth:.2f} times",
+            f"at most {_MOST_GROWTH}x",
+            f"{growth:.2f}x",
             growth <= _MOST_GROWTH,
-            f"{many:.2f} s and {few:.3f} s in all",
         )
     ]

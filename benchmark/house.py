@@ -85,7 +85,9 @@ async def _start(hass: HomeAssistant, recorder: bool) -> None:
         await get_instance(hass).async_recorder_ready.wait()
 
 
-async def add_meter(hass: HomeAssistant, sim: Simulator, **options: Any) -> ConfigEntry:
+async def add_meter(
+    hass: HomeAssistant, sim: Simulator, *, patience: float = 120, **options: Any
+) -> ConfigEntry:
     """Go through the config flow, and wait for the first power reading."""
     flows = hass.config_entries.flow
     step = await flows.async_init(DOMAIN, context={"source": "user"})
@@ -95,7 +97,7 @@ async def add_meter(hass: HomeAssistant, sim: Simulator, **options: Any) -> Conf
     if options:
         hass.config_entries.async_update_entry(entry, options=options)
         await hass.config_entries.async_reload(entry.entry_id)
-    async with asyncio.timeout(120):
+    async with asyncio.timeout(patience):
         while not is_live(hass, entry):  # noqa: ASYNC110 - there is no entity to listen to yet
             await asyncio.sleep(0.1)
     return entry
@@ -108,12 +110,12 @@ async def load_meter(hass: HomeAssistant) -> ConfigEntry:
     return entry
 
 
-def power_sensor(hass: HomeAssistant, entry: ConfigEntry) -> str:
-    """Return the id of an entry's power sensor, which is empty until there is one."""
-    return er.async_get(hass).async_get_entity_id("sensor", DOMAIN, f"{entry.entry_id}_power") or ""
+def sensor(hass: HomeAssistant, entry: ConfigEntry, key: str) -> str:
+    """Return the id of one of an entry's sensors, which is empty until there is one."""
+    return er.async_get(hass).async_get_entity_id("sensor", DOMAIN, f"{entry.entry_id}_{key}") or ""
 
 
 def is_live(hass: HomeAssistant, entry: ConfigEntry) -> bool:
     """Whether the power sensor shows a number."""
-    state = hass.states.get(power_sensor(hass, entry))
+    state = hass.states.get(sensor(hass, entry, "power"))
     return state is not None and state.state not in ("unavailable", "unknown")

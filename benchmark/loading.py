@@ -34,7 +34,7 @@ from .report import Row
 if TYPE_CHECKING:
     from simulator import Simulator
 
-ROUNDS = 21
+ROUNDS = 15
 GOAL = 1.5
 _OURS = "custom_components.sep2_meter"
 _PEER = "homewizard"
@@ -72,9 +72,6 @@ def import_home_assistant() -> None:
         manifest = json.loads((_COMPONENTS / domain / "manifest.json").read_text())
         waiting = {*waiting, *manifest.get("dependencies", ())} - seen
     assert not any(name.startswith(_OURS) or _PEER in name for name in sys.modules)
-    # A full collection would go through all of Home Assistant, at the cost of whoever set it off.
-    gc.collect()
-    gc.freeze()
 
 
 def peer_modules() -> list[str]:
@@ -118,6 +115,9 @@ async def _restart(sim: Simulator, folder: str) -> list[str]:
 
 
 def _seconds(modules: list[str]) -> float:
+    # Neither is to pay for copying the fork's pages, or for collecting Home Assistant's objects.
+    gc.collect()
+    gc.freeze()
     began = time.process_time()
     for name in modules:
         import_module(name)

@@ -1,4 +1,7 @@
-"""Whether memory stays flat over 100,000 polls with faults."""
+"""Whether memory stays flat over 100,000 polls with faults, at `power_interval` 1.
+
+There is no recorder. Python's live blocks and glibc's live heap are counted after a warm-up.
+"""
 
 import ctypes
 import gc
@@ -82,7 +85,7 @@ async def run() -> list[Row]:
     return [
         Row(
             f"Memory over {POLLS:,} polls with {faults:,} faults",
-            "flat",
+            f"under {FLAT_BLOCKS} blocks and {FLAT_BYTES / 1e6} MB more",
             f"{grown:+,} of {before[0]:,} Python blocks; "
             f"C heap {heap / 1e6:+.2f} of {before[1] / 1e6:.0f} MB",
             grown < FLAT_BLOCKS and heap < FLAT_BYTES,

@@ -17,6 +17,11 @@ class Row:
     peer: str = ""
 
 
+def listed(values: Iterable[object], form: str = "{}") -> str:
+    """Write the results of several runs in one cell."""
+    return ", ".join(form.format(value) for value in values)
+
+
 def measure(section: str) -> list[Row]:
     """Run a section."""
     rows: list[Row] = asyncio.run(importlib.import_module(f"benchmark.{section}").run())

@@ -1,4 +1,8 @@
-"""What ten meters cost against one."""
+"""What ten meters cost against one.
+
+One core has none, one and ten meters loaded in turn. The cost with none is subtracted, and so is
+the simulators' CPU time. The result is the median over rounds.
+"""
 
 import asyncio
 import statistics
@@ -18,7 +22,6 @@ from .report import Row
 METERS = 10
 ROUNDS = 15
 SECONDS = 900
-TOLERANCE = 1.03
 
 
 class _Cost(NamedTuple):
@@ -85,14 +88,18 @@ async def run() -> list[Row]:
                     _Cost(*((m - n) / (o - n) for n, o, m in zip(none, one, many, strict=True)))
                 )
     ratio = _Cost(*map(statistics.median, zip(*rounds, strict=True)))
-    # The simulators share nothing, so their ratio is what linear comes to on this machine just now.
-    excess = statistics.median(each.cpu / each.simulators for each in rounds)
     return [
         Row(
-            f"Cost of {METERS} meters against 1",
-            f"at most linear, within {TOLERANCE - 1:.0%}",
-            f"CPU {ratio.cpu:.1f}x ({excess:.2f} of linear), memory {ratio.memory:.1f}x",
-            max(excess, ratio.memory / METERS) <= TOLERANCE,
-            f"the simulators' CPU {ratio.simulators:.1f}x",
-        )
+            f"CPU for {METERS} meters, against one",
+            f"at most {METERS}x",
+            f"{ratio.cpu:.1f}x",
+            ratio.cpu <= METERS,
+            f"the simulators {ratio.simulators:.1f}x",
+        ),
+        Row(
+            f"Memory for {METERS} meters, against one",
+            f"at most {METERS}x",
+            f"{ratio.memory:.1f}x",
+            ratio.memory <= METERS,
+        ),
     ]

@@ -1,7 +1,11 @@
-"""How soon a charger's command follows the reading that calls for it."""
+"""How soon a charger's command follows a reading, and how often the meter is asked meanwhile.
+
+The meter has no latency here, and its history is being fetched all along.
+"""
 
 import asyncio
 import time
+from bisect import bisect_left
 
 from homeassistant.const import EVENT_CALL_SERVICE
 from homeassistant.core import Event, callback
@@ -16,6 +20,7 @@ from .report import Row
 
 STEPS = 20
 GOAL_MS = 50
+MOST_REQUESTS = 65
 
 
 def _now() -> float:
@@ -35,7 +40,10 @@ async def run() -> list[Row]:
 
     delays = []
     with Clock(START) as clock:
-        async with Simulator(home=Home(1500, step=1)) as sim, home_assistant(clock) as hass:
+        async with (
+            Simulator(home=Home(1500, step=1)) as sim,
+            home_assistant(clock, recorder=True) as hass,
+        ):
             entry = await add_meter(hass, sim)
             car = await add_car(hass, sim.home, "peblar")
             page = await add_charger(
@@ -44,6 +52,7 @@ async def run() -> list[Row]:
             await page.set(charge_mode="now")
             hass.bus.async_listen(EVENT_CALL_SERVICE, called)
             sim.faults.call(lambda: asked.append(_now()), path=sim.path("power"))
+            sim.requests.clear()
             for _ in range(STEPS):
                 await asyncio.sleep(60.3)
                 asked.clear()
@@ -53,6 +62,9 @@ async def run() -> list[Row]:
                 delays.append((commanded[0] - asked[0]) * 1000)
                 sim.home.power = 1500
             car.stop()
+            times = [request.time for request in sim.requests]
+    busiest = max(bisect_left(times, at + 60) - index for index, at in enumerate(times))
+    mean = len(times) / (times[-1] - times[0]) * 60
     worst, median = max(delays), sorted(delays)[STEPS // 2]
     return [
         Row(
@@ -60,5 +72,11 @@ async def run() -> list[Row]:
             f"at most {GOAL_MS} ms",
             f"{worst:.1f} ms (median {median:.1f} ms)",
             worst <= GOAL_MS,
-        )
+        ),
+        Row(
+            "Requests in the busiest minute while steering",
+            f"at most {MOST_REQUESTS}",
+            f"{busiest} (mean {mean:.1f})",
+            busiest <= MOST_REQUESTS,
+        ),
     ]
