@@ -65,6 +65,8 @@ class BillSensor(CoordinatorEntity[BillCoordinator], MeterEntity, SensorEntity):
     """It is worked out from statistics, so it stays available while the meter is away."""
 
     entity_description: BillSensorDescription
+    # These change with every state, and would double its rows.
+    _unrecorded_attributes = frozenset({"energy_cost", "compensation", "exported"})
 
     def __init__(self, bills: BillCoordinator, description: BillSensorDescription) -> None:
         CoordinatorEntity.__init__(self, bills)

@@ -36,6 +36,8 @@ from .model import ChargeMode, ChargeStatus
 from .session import ChargeSession
 
 PLATFORMS = (Platform.CALENDAR, Platform.NUMBER, Platform.SELECT, Platform.SENSOR, Platform.TIME)
+# Statistics cover five minutes. A figure that is written just before their end counts in them.
+_STATISTICS_PERIOD, _AHEAD = 300, 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,9 +216,10 @@ class SessionSensor(ControllerEntity[CarCharger], SensorEntity):
 
     @property
     def shown(self) -> object:
-        """While the car charges, one state a minute is all that the recorder should keep."""
+        """While the car charges, the recorder gets one state for each period of its statistics."""
         charging = self.controller.device.draw.offered and not self.controller.device.draw.idle
-        return self.last_reset, clock.time() // 60 if charging else self.native_value
+        period = (clock.time() + _AHEAD) // _STATISTICS_PERIOD
+        return self.last_reset, period if charging else self.native_value
 
     @property
     def _is_share(self) -> bool:
