@@ -22,13 +22,9 @@ from .connection.probe import async_browse, claims_to_be, is_looking, is_taken, 
 from .const import DOMAIN
 from .flows.address import AddressSteps, FormError
 from .flows.certificate import one_of
-from .flows.late import LateControllerFlow
+from .flows.late import SUBENTRY_FLOWS, LateSubentryFlow
 from .flows.options import MeterOptionsFlow
-from .flows.tariff import TariffFlow
-from .subentry_kinds import CONTROLLER_KINDS
-from .tariff import SUBENTRY_TARIFF
-
-_TITLE = "Electricity meter"
+from .text import async_load_texts
 
 
 class MeterConfigFlow(AddressSteps, domain=DOMAIN):
@@ -54,7 +50,7 @@ class MeterConfigFlow(AddressSteps, domain=DOMAIN):
         cls, config_entry: ConfigEntry
     ) -> dict[str, type[ConfigSubentryFlow]]:
         """What can be added to a meter."""
-        return {SUBENTRY_TARIFF: TariffFlow, **dict.fromkeys(CONTROLLER_KINDS, LateControllerFlow)}
+        return dict.fromkeys(SUBENTRY_FLOWS, LateSubentryFlow)
 
     async def async_step_user(self, answer: dict[str, Any] | None = None) -> ConfigFlowResult:
         """Ask for an address, or else look for meters."""
@@ -108,7 +104,8 @@ class MeterConfigFlow(AddressSteps, domain=DOMAIN):
         await self.async_set_unique_id(heard.sfdi or heard.name)
         self._abort_if_unique_id_configured()
         self._take_advertisement(heard)
-        self.context["title_placeholders"] = {"name": f"{_TITLE} ({heard.address.host})"}
+        name = (await async_load_texts(self.hass))["name_meter"]
+        self.context["title_placeholders"] = {"name": f"{name} ({heard.address.host})"}
         return await self.async_step_certificate()
 
     async def async_identity_chosen(self, identity: sep2.Identity) -> ConfigFlowResult:
@@ -142,7 +139,8 @@ class MeterConfigFlow(AddressSteps, domain=DOMAIN):
             peer=probe.peer,
         )
         taken = {entry.title for entry in other_entries(self.hass)}
-        titles = (f"{_TITLE} {number}" if number > 1 else _TITLE for number in count(1))
+        name = (await async_load_texts(self.hass))["name_meter"]
+        titles = (f"{name} {number}" if number > 1 else name for number in count(1))
         return self.async_create_entry(
             title=next(title for title in titles if title not in taken),
             data=data.as_stored(),
