@@ -6,7 +6,6 @@ import platform
 import re
 import ssl
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
@@ -46,13 +45,13 @@ def main() -> int:
     rows: list[Row] = []
     for section in parser.parse_args().sections or SECTIONS:
         print(f"{section}...", end=" ", file=sys.stderr, flush=True)
-        began = time.monotonic()
         # A process of its own keeps one section's heap and virtual clock from the next.
         with ProcessPoolExecutor(1) as pool:
             found = pool.submit(measure, section).result()
+            cpu = sum(pool.submit(os.times).result()[:4])
         rows += found
         results = " | ".join(row.result for row in found)
-        print(f"{results} [{time.monotonic() - began:.0f} s]", file=sys.stderr)
+        print(f"{results} [{cpu:.0f} s of CPU]", file=sys.stderr)
     print(f"{table(rows)}\n\n{_machine()}")
     return 0 if all(row.met for row in rows) else 1
 
