@@ -16,6 +16,7 @@ from .report import Row, measure, table
 SECTIONS = (
     "freshness",
     "load",
+    "filling",
     "flaky",
     "speed",
     "cpu",
@@ -24,8 +25,11 @@ SECTIONS = (
     "scale",
     "history",
     "signals",
-    "control",
+    "car",
+    "battery",
+    "blueprints",
 )
+_GROUPS = {"control": ("car", "battery", "blueprints")}
 
 
 def _machine() -> str:
@@ -41,9 +45,10 @@ def _machine() -> str:
 def main() -> int:
     """Return 1 if a goal is missed."""
     parser = argparse.ArgumentParser("script/benchmark", description=__doc__)
-    parser.add_argument("sections", nargs="*", choices=SECTIONS, help="default: all")
+    parser.add_argument("sections", nargs="*", choices=[*SECTIONS, *_GROUPS], help="default: all")
     rows: list[Row] = []
-    for section in parser.parse_args().sections or SECTIONS:
+    chosen = parser.parse_args().sections or SECTIONS
+    for section in (each for name in chosen for each in _GROUPS.get(name, (name,))):
         print(f"{section}...", end=" ", file=sys.stderr, flush=True)
         # A process of its own keeps one section's heap and virtual clock from the next.
         with ProcessPoolExecutor(1) as pool:

@@ -1,4 +1,4 @@
-"""The battery's rows of the `control` section."""
+"""How well a battery is run, at the defaults."""
 
 import asyncio
 import random

@@ -1,10 +1,11 @@
-"""The blueprints' rows of the `control` section.
+"""How well the blueprints steer, at their defaults.
 
 They run the same controllers, but on the power sensor's readings, 5 s apart, and here without a
 sensor of the charger's power. Their goals are those of release 0.1.0.
 """
 
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from . import control_trials as trials
 from .car import HOURS, LAGS, STEPS, trial
@@ -23,34 +24,34 @@ async def _each[T](
     return [await trial(at_site, seed, lag) for seed, lag in enumerate(LAGS, 1)]
 
 
-def _worst(runs: list[list[trials.Step]], good: Callable[[float], bool]) -> list[int]:
-    return [max(step.settled_after(good) for step in steps) for steps in runs]
+def _settling(
+    measure: str, goal: int, runs: list[list[trials.Step]], good: Callable[[float], bool]
+) -> Row:
+    worst = [max(step.settled_after(good) for step in steps) for steps in runs]
+    return Row(f"Blueprint: {measure}", f"at most {goal}", listed(worst), max(worst) <= goal)
 
 
 async def run() -> list[Row]:
     """Measure a cloudy day, and the worst of the load steps."""
-    captured = [day.captured for day in await _each(trials.surplus_day, HOURS)]
-    limits = await _each(trials.import_limit_steps, STEPS)
-    rises = await _each(trials.steps_during_a_rise, STEPS)
-    under = _worst([a + b for a, b in zip(limits, rises, strict=True)], trials.under_limit)
-    settled = _worst(await _each(trials.battery_steps, STEPS), trials.on_target)
-    return [
+    days = await _each(trials.surplus_day, HOURS)
+    captured = [day.captured for day in days]
+    limits = {
+        "seconds until back under the import limit": trials.import_limit_steps,
+        "the same, while the charger speeds up": trials.steps_during_a_rise,
+        "the same, on the first rise after a restart": partial(
+            trials.steps_during_a_rise, restarted=True
+        ),
+    }
+    rows = [
         Row(
             "Blueprint: surplus captured, with five minutes' outage",
             "at least 90%",
             listed(captured, "{:.1%}"),
             min(captured) >= 0.9,
-        ),
-        Row(
-            "Blueprint: seconds until back under the import limit",
-            "at most 30",
-            listed(under),
-            max(under) <= 30,
-        ),
-        Row(
-            "Blueprint: seconds until a battery is within 100 W",
-            "at most 45",
-            listed(settled),
-            max(settled) <= 45,
-        ),
+            f"{listed([day.from_grid for day in days], '{:.1%}')} from the grid",
+        )
     ]
+    for measure, steps in limits.items():
+        rows.append(_settling(measure, 30, await _each(steps, STEPS), trials.under_limit))
+    holds = await _each(trials.battery_steps, STEPS)
+    return [*rows, _settling("seconds until a battery is within 100 W", 45, holds, trials.on_target)]

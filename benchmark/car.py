@@ -1,4 +1,8 @@
-"""The car's rows of the `control` section."""
+"""How well a car is charged. Also draws the plot in docs/performance.md.
+
+Every trial runs at the defaults, but for what describes the devices (a charger of 32 A) and the
+limit under test. The meter is sound and no history is being fetched.
+"""
 
 from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime

@@ -38,9 +38,11 @@ class Site:
         try:
             yield devices
         finally:
-            await self.hass.services.async_call(
-                "automation", "turn_off", {"entity_id": "all"}, True
-            )
+            await self.switch("turn_off")
+
+    async def switch(self, action: str) -> None:
+        """Turn the automation on or off."""
+        await self.hass.services.async_call("automation", action, {"entity_id": "all"}, True)
 
 
 @dataclass
@@ -132,14 +134,23 @@ async def import_limit_steps(site: Site, seed: int, lag: float, count: int) -> l
     return steps
 
 
-async def steps_during_a_rise(site: Site, seed: int, lag: float, count: int) -> list[Step]:
-    """The same jumps at the worst time: after a higher setting, before the car has followed it."""
+async def steps_during_a_rise(
+    site: Site, seed: int, lag: float, count: int, *, restarted: bool = False
+) -> list[Step]:
+    """The same jumps at the worst time: after a higher setting, before the car has followed it.
+
+    An automation that is `restarted` before each jump has not yet seen how long the car takes.
+    """
     rng, steps = random.Random(seed), []
     async with site.automated(lag, _limited(site)) as devices:
         commanded, commands = asyncio.Event(), devices.charger.commands
         devices.charger.listeners.append(commanded.set)
         await _steps(site, rng, 1500, [6000])
         for index in range(count):
+            if restarted:
+                await site.switch("turn_off")
+                await site.switch("turn_on")
+                await asyncio.sleep(_STEP_LENGTH + rng.uniform(0, 5))
             site.sim.home.power, before = 1500, len(commands)
             while len(commands) == before:
                 commanded.clear()

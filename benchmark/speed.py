@@ -24,8 +24,8 @@ MOST_REQUESTS = 65
 
 
 def _now() -> float:
-    """Virtual time counts the waits, and real time the work."""
-    return time.time() + time.perf_counter()
+    """Virtual time counts the waits, and CPU time the work."""
+    return time.time() + time.process_time()
 
 
 async def run() -> list[Row]:
