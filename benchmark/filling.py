@@ -34,19 +34,22 @@ class _Fill(NamedTuple):
     requests: int
 
 
-async def holds(hass: HomeAssistant, entry: ConfigEntry, sim: Simulator, hours: range) -> bool:
-    """Whether the statistics of both totals have these hours, each true to 1 Wh."""
+async def _holds(hass: HomeAssistant, entry: ConfigEntry, sim: Simulator, hours: range) -> bool:
+    """Whether the statistics of both totals have these hours, true to a minute's energy."""
     start, end = (datetime.fromtimestamp(hour * HOUR, UTC) for hour in (hours.start, hours.stop))
     for key, register in (("energy_import", sim.imported), ("energy_export", sim.exported)):
         entity_id, units = sensor(hass, entry, key), {"energy": "Wh"}
         found = await get_instance(hass).async_add_executor_job(
-            statistics_during_period, hass, start, end, {entity_id}, "hour", units, {"state"}
+            statistics_during_period, hass, start, end, {entity_id}, "hour", units, {"change"}
         )
         rows = found.get(entity_id, [])
-        if len(rows) < len(hours) or any(
-            abs((row["state"] or 0) - register.value_at(row["end"])) > 1 for row in rows
-        ):
+        if len(rows) < len(hours):
             return False
+        for row in rows:
+            # Totals are read once a minute, so an hour that began live began up to a minute early.
+            early, first, last = map(register.value_at, (row["start"] - 61, row["start"], row["end"]))
+            if not last - first - 1 <= (row["change"] or 0) <= last - early + 1:
+                return False
     return True
 
 
@@ -55,9 +58,9 @@ async def _fill(
 ) -> _Fill:
     """Wait for so many of the hours that had closed at the beginning."""
     present = int(began // HOUR)
-    async with asyncio.timeout(6 * HOUR):
-        while not await holds(hass, entry, sim, range(present - count, present)):  # noqa: ASYNC110
-            await asyncio.sleep(10)
+    while not await _holds(hass, entry, sim, range(present - count, present)):
+        assert time.time() < began + 2 * HOUR, "History was not filled"
+        await asyncio.sleep(10)
     paths = tuple(sim.path(f"intervals_{way}") for way in ("import", "export"))
     asked = sum(each.path.startswith(paths) and each.time >= began for each in sim.requests)
     return _Fill((time.time() - began) / 60, asked)
@@ -81,13 +84,13 @@ async def run() -> list[Row]:
             async with home_assistant(clock, recorder=True, folder=folder) as hass:
                 entry = await add_meter(hass, sim)
                 first = [await _fill(hass, entry, sim, START, count) for count in (1, HOURS_KEPT)]
-                await clock.run(2 * HOUR)
+                await clock.run(HOUR)
             for hours in OUTAGES:
                 clock.jump(hours * HOUR)
                 async with home_assistant(clock, recorder=True, folder=folder) as hass:
                     began = time.time()
                     outages.append(await _fill(hass, await load_meter(hass), sim, began, hours))
-                    await clock.run(2 * HOUR)
+                    await clock.run(HOUR)
     return [
         _row("Minutes to fill the last hour of history, and 30 days", FILL_MINUTES, first),
         _row(f"Minutes to fill outages of {listed(OUTAGES)} hours", CATCH_UP_MINUTES, outages),

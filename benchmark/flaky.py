@@ -30,6 +30,7 @@ from simulator.messages import Response
 from simulator.warp import Clock
 
 from . import clients
+from .filling import HOURS_KEPT
 from .house import START, add_meter, home_assistant, is_live, sensor
 from .report import Row, listed
 
@@ -37,8 +38,6 @@ SEEDS = (1, 2, 3)
 SECONDS = 5 * 3600
 AVAILABLE = 0.99
 FILL_MINUTES = 180
-# Of a Riva's 60 half-days, the one in progress may have only just begun.
-_HOURS_KEPT = 59 * 12
 
 
 class Outcome(NamedTuple):
@@ -97,7 +96,7 @@ async def _ours(seed: int | None) -> Outcome:
                 if minutes > SECONDS and progress and progress.state == "100":
                     minutes = (time.time() - START) / 60
                     for key in ("energy_import", "energy_export"):
-                        assert await _hours_recorded(hass, sensor(hass, entry, key)) >= _HOURS_KEPT
+                        assert await _hours_recorded(hass, sensor(hass, entry, key)) >= HOURS_KEPT
     return Outcome(sum(live) / len(live), minutes)
 
 

@@ -21,6 +21,8 @@ from .report import Row
 STEPS = 20
 GOAL_MS = 50
 MOST_REQUESTS = 65
+# Polls that are a minute apart differ by microseconds from it, and belong to two minutes.
+_MINUTE = 59.999
 
 
 def _now() -> float:
@@ -63,7 +65,7 @@ async def run() -> list[Row]:
                 sim.home.power = 1500
             car.stop()
             times = [request.time for request in sim.requests]
-    busiest = max(bisect_left(times, at + 60) - index for index, at in enumerate(times))
+    busiest = max(bisect_left(times, at + _MINUTE) - index for index, at in enumerate(times))
     mean = len(times) / (times[-1] - times[0]) * 60
     worst, median = max(delays), sorted(delays)[STEPS // 2]
     return [
