@@ -1,7 +1,7 @@
 """What it takes to fill history from a sound meter: after set-up, and after Home Assistant was off.
 
 Requests are those for the intervals of both directions, and minutes run until the statistics hold
-every closed hour. The meter answers after 0.2 s.
+every closed hour. The meter answers after 0.2 s. The recorder's own start is not counted.
 """
 
 import asyncio

@@ -9,6 +9,7 @@ from typing import Any
 from unittest.mock import Mock, patch
 
 from homeassistant import bootstrap, config_entries, loader
+from homeassistant.components.recorder.tasks import SynchronizeTask
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CoreState, HomeAssistant
 from homeassistant.helpers import entity_registry as er
@@ -83,6 +84,10 @@ async def _start(hass: HomeAssistant, recorder: bool) -> None:
         async_initialize_recorder(hass)
         assert await async_setup_component(hass, "recorder", {"recorder": {}})
         await get_instance(hass).async_recorder_ready.wait()
+        # It first compiles the statistics that it has missed, and the clock can't see that work.
+        caught_up = hass.loop.create_future()
+        get_instance(hass).queue_task(SynchronizeTask(caught_up))
+        await caught_up
 
 
 async def add_meter(
