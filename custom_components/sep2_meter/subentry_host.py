@@ -12,12 +12,14 @@ from homeassistant.util.hass_dict import HassKey
 
 from .const import DOMAIN
 from .entry_changes import async_on_entry_change
+from .late import async_load
 from .signals.coordinator import SignalCoordinator
-from .subentry_kinds import CONTROLLER_KINDS, async_load
+from .subentry_kinds import CONTROLLER_KINDS
 from .tariff.coordinator import PriceCoordinator
 
 if TYPE_CHECKING:
     from .control.controllers import Controllers
+    from .control.reservations import Reserver
     from .control.sources import GridSource
 
 # An unload doesn't tell whether the entry is being removed, so its controllers are kept till then.
@@ -41,7 +43,10 @@ class ControllerHost:
         prices: PriceCoordinator,
         signals: SignalCoordinator,
     ) -> None:
-        self._hass, self._entry, self._sources = hass, entry, (grid, prices, signals)
+        self._hass, self._entry = hass, entry
+        self.reserver: Reserver | None = None
+        """Set by flow reservation while it runs."""
+        self._sources = (grid, prices, signals, lambda: self.reserver)
         self.controllers: Controllers | None = None
         self._adders: dict[Platform, AddConfigEntryEntitiesCallback] = {}
         self._lock = asyncio.Lock()

@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from http import HTTPMethod, HTTPStatus
-from typing import Self
+from typing import Protocol, Self
 
 from . import limits
 from .continuity import Continuity, Mark
@@ -13,22 +13,44 @@ from .errors import LinkError, NotFoundError, ProtocolError, Sep2Error, Unreacha
 from .links import PAGE_SIZE, paged
 from .priority_lock import Priority, PriorityLock
 from .requester import Requester, Written
-from .transport import Endpoint, HttpRequest
+from .transport import Contact, Endpoint, HttpRequest
 from .xml import Node, parse
 
 __all__ = ["PAGE_SIZE", "Connection", "Page", "paged"]
 
-_ON_READ: ContextVar[Callable[[str, Node], None] | None] = ContextVar("on_read", default=None)
+
+class ReadWatcher(Protocol):
+    """Follows the GETs of a task, each with the href that was asked for."""
+
+    def recall(self, href: str) -> Node | None:
+        """Give a reply that makes the request needless."""
+
+    def note(self, href: str, node: Node) -> None:
+        """Hear of a reply."""
+
+
+_WATCHER: ContextVar[ReadWatcher | None] = ContextVar("watcher", default=None)
+_USUAL: ContextVar[Priority] = ContextVar("usual", default=Priority.NORMAL)
 
 
 @contextmanager
-def noting_reads(note: Callable[[str, Node], None]) -> Iterator[None]:
-    """Hear of each resource that this task gets meanwhile, with the href that it asked for."""
-    token = _ON_READ.set(note)
+def at_priority(priority: Priority) -> Iterator[None]:
+    """Give this task's requests another priority in place of the normal one."""
+    token = _USUAL.set(priority)
     try:
         yield
     finally:
-        _ON_READ.reset(token)
+        _USUAL.reset(token)
+
+
+@contextmanager
+def watching_reads(watcher: ReadWatcher) -> Iterator[None]:
+    """Show a watcher each resource that this task gets meanwhile."""
+    token = _WATCHER.set(watcher)
+    try:
+        yield
+    finally:
+        _WATCHER.reset(token)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +93,11 @@ class Connection:
     def meter_lfdi(self) -> str | None:
         """The pinned meter, once one has been met."""
         return self.endpoint.meter_lfdi if self._requester else None
+
+    @property
+    def contact(self) -> Contact | None:
+        """The server's certificate and our own IP address, once there has been a handshake."""
+        return self._requester.transport.contact if self._requester else None
 
     @property
     def requests(self) -> int:
@@ -130,9 +157,11 @@ class Connection:
 
     async def get(self, href: str, name: str, *, priority: Priority = Priority.NORMAL) -> Node:
         """GET a resource, which must be the named element."""
-        node = parse(await self.fetch(href, priority=priority), name)
-        if note := _ON_READ.get():
-            note(href, node)
+        watcher = _WATCHER.get()
+        if (node := watcher.recall(href) if watcher else None) is None:
+            node = parse(await self.fetch(href, priority=priority), name)
+        if watcher:
+            watcher.note(href, node)
         return node
 
     async def post(
@@ -206,7 +235,7 @@ class Connection:
         self, ask: Callable[[Requester], Awaitable[T]], priority: Priority, *, writes: bool = False
     ) -> T:
         error: Sep2Error | None = None
-        await self._lock.acquire(priority)
+        await self._lock.acquire(_USUAL.get() if priority is Priority.NORMAL else priority)
         try:
             reply = await ask(self._current)
         except Sep2Error as err:

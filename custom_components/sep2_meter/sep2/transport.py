@@ -58,6 +58,14 @@ class HttpReply(NamedTuple):
     retry_after: str | None
 
 
+class Contact(NamedTuple):
+    """The two ends of the latest connection to the pinned server."""
+
+    certificate: bytes
+    """The server's, in DER."""
+    own_ip: str
+
+
 class _Line:
     """A meter's one connection. All transports to an address take turns on it."""
 
@@ -86,8 +94,10 @@ class Transport:
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
         self.opened = 0
+        self.contact: Contact | None = None
+        self.tls: MeterContext
+        """The context of the latest exchange."""
         self._contexts: dict[Hello, MeterContext] = {}
-        self._tls: MeterContext
         self._session: aiohttp.ClientSession | None = None
         self._socket: socket.socket | None = None
         self._line: _Line
@@ -99,11 +109,6 @@ class Transport:
     def restarts(self) -> int:
         """How often the meter has seemed to restart."""
         return self._changes + sum(each.forgotten for each in self._contexts.values())
-
-    @property
-    def tls(self) -> MeterContext:
-        """The context of the latest exchange."""
-        return self._tls
 
     @property
     def peer_ip(self) -> str | None:
@@ -159,7 +164,7 @@ class Transport:
             await asyncio.sleep(_REPEAT_SECONDS)
 
     async def _attempt(self, hello: Hello, url: URL, request: HttpRequest) -> HttpReply:
-        self._tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
+        self.tls = tls = self._contexts.get(hello) or await self._build_tls(hello)
         tls.pinned = self.endpoint.meter_lfdi
         session = self._session or self._open_session()
         try:
@@ -201,6 +206,11 @@ class Transport:
             self._deadline = None
             self._learn(tls)
 
+    def _established(self) -> None:
+        assert self._socket
+        self.contact = Contact(self.tls.certificate, self._socket.getsockname()[0])
+        self._allow(limits.REPLY_SECONDS)
+
     def _learn(self, tls: MeterContext) -> None:
         """Pin the server that has proved who it is, and remember the hello that it took."""
         endpoint, peer = self.endpoint, self.endpoint.peer
@@ -221,14 +231,14 @@ class Transport:
             MeterContext.build, endpoint.identity, endpoint.root_pem, hello
         )
         tls.withholds_name = hello is Hello.STANDARD and is_name(endpoint.address.host)
-        tls.on_established = lambda: self._allow(limits.REPLY_SECONDS)
+        tls.on_established = self._established
         return tls
 
     def _open_session(self) -> aiohttp.ClientSession:
         def new_socket(info: tuple[Any, ...]) -> socket.socket:
             # aiohttp lets a connection linger while it says goodbye. The meter takes only one.
             _hang_up(self._line.socket)
-            self._tls.reset()
+            self.tls.reset()
             self._allow(limits.CONNECT_SECONDS)
             self.opened += 1
             self._socket = self._line.socket = socket.socket(*info[:3])

@@ -26,7 +26,6 @@ class Wish:
     status: ChargeStatus
     """For surplus, the status while it waits."""
     most: float = math.inf
-    urgent: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +46,8 @@ class Outlook:
     charge_now: bool = False
     late: bool = False
     surplus_pays: bool = False
+    most: float = math.inf
+    """The watts that a reservation allows."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,5 +90,6 @@ def make_wish(mode: ChargeMode, now: Circumstances) -> Wish:
     )
     want, status = next((want, status) for applies, want, status in rules if applies)
     most = hand.level if hand and hand.level else math.inf
-    # A stop comes once, and may be the utility's, so it doesn't wait for its turn.
-    return Wish(want, status, most, urgent=want is Want.STOP)
+    if status is ChargeStatus.CHARGING_CHEAP:
+        most = now.outlook.most
+    return Wish(want, status, most)
