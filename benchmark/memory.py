@@ -73,6 +73,7 @@ async def run() -> list[Row]:
                 # Both counts are taken at the same point of an hour.
                 await clock.run(7200 - time.time() % 3600)
                 assert is_live(hass, entry)
+                sim.hellos.clear()  # The simulator keeps up to 1,000 of them.
                 return blocks(), _heap_bytes()
 
             def is_power(request: Request) -> bool:
