@@ -54,4 +54,7 @@ async def run() -> list[Row]:
     for measure, steps in limits.items():
         rows.append(_settling(measure, 30, await _each(steps, STEPS), trials.under_limit))
     holds = await _each(trials.battery_steps, STEPS)
-    return [*rows, _settling("seconds until a battery is within 100 W", 45, holds, trials.on_target)]
+    return [
+        *rows,
+        _settling("seconds until a battery is within 100 W", 45, holds, trials.on_target),
+    ]

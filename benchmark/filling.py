@@ -47,7 +47,9 @@ async def _holds(hass: HomeAssistant, entry: ConfigEntry, sim: Simulator, hours:
             return False
         for row in rows:
             # Totals are read once a minute, so an hour that began live began up to a minute early.
-            early, first, last = map(register.value_at, (row["start"] - 61, row["start"], row["end"]))
+            early, first, last = map(
+                register.value_at, (row["start"] - 61, row["start"], row["end"])
+            )
             if not last - first - 1 <= (row["change"] or 0) <= last - early + 1:
                 return False
     return True
