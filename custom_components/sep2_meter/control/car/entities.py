@@ -221,7 +221,8 @@ class SessionSensor(ControllerEntity[CarCharger], SensorEntity):
         """While the car charges, the recorder gets one state for each period of its statistics."""
         charging = self.controller.device.draw.offered and not self.controller.device.draw.idle
         period = (clock.time() + _AHEAD) // _STATISTICS_PERIOD
-        return self.last_reset, period if charging else self.native_value
+        value = self.native_value
+        return self.last_reset, value is None, period if charging else value
 
     @property
     def _is_share(self) -> bool:
