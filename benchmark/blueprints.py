@@ -13,10 +13,10 @@ from .car_trials import Garage
 from .house import sensor
 from .report import Row, listed
 
+type _Trial[T] = Callable[[trials.Site, int, float, int], Awaitable[T]]
 
-async def _each[T](
-    run: Callable[[trials.Site, int, float, int], Awaitable[T]], length: int
-) -> list[T]:
+
+async def _each[T](run: _Trial[T], length: int) -> list[T]:
     async def at_site(garage: Garage, seed: int, lag: float) -> T:
         power = sensor(garage.hass, garage.entry, "power")
         return await run(trials.Site(garage.hass, garage.sim, power), seed, lag, length)
@@ -35,7 +35,7 @@ async def run() -> list[Row]:
     """Measure a cloudy day, and the worst of the load steps."""
     days = await _each(trials.surplus_day, HOURS)
     captured = [day.captured for day in days]
-    limits = {
+    limits: dict[str, _Trial[list[trials.Step]]] = {
         "seconds until back under the import limit": trials.import_limit_steps,
         "the same, while the charger speeds up": trials.steps_during_a_rise,
         "the same, on the first rise after a restart": partial(
