@@ -6,7 +6,6 @@ import platform
 import re
 import ssl
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
@@ -14,7 +13,23 @@ from pathlib import Path
 from .report import Row, measure, table
 
 # Each is a module here with `async def run() -> list[Row]`.
-SECTIONS = ("freshness", "load", "speed", "cpu", "memory", "scale", "history", "signals", "control")
+SECTIONS = (
+    "freshness",
+    "load",
+    "filling",
+    "flaky",
+    "speed",
+    "cpu",
+    "loading",
+    "memory",
+    "scale",
+    "history",
+    "signals",
+    "car",
+    "battery",
+    "blueprints",
+)
+_GROUPS = {"control": ("car", "battery", "blueprints")}
 
 
 def _machine() -> str:
@@ -30,17 +45,18 @@ def _machine() -> str:
 def main() -> int:
     """Return 1 if a goal is missed."""
     parser = argparse.ArgumentParser("script/benchmark", description=__doc__)
-    parser.add_argument("sections", nargs="*", choices=SECTIONS, help="default: all")
+    parser.add_argument("sections", nargs="*", choices=[*SECTIONS, *_GROUPS], help="default: all")
     rows: list[Row] = []
-    for section in parser.parse_args().sections or SECTIONS:
+    chosen = parser.parse_args().sections or SECTIONS
+    for section in (each for name in chosen for each in _GROUPS.get(name, (name,))):
         print(f"{section}...", end=" ", file=sys.stderr, flush=True)
-        began = time.monotonic()
         # A process of its own keeps one section's heap and virtual clock from the next.
         with ProcessPoolExecutor(1) as pool:
             found = pool.submit(measure, section).result()
+            cpu = sum(pool.submit(os.times).result()[:4])
         rows += found
         results = " | ".join(row.result for row in found)
-        print(f"{results} [{time.monotonic() - began:.0f} s]", file=sys.stderr)
+        print(f"{results} [{cpu:.0f} s of CPU]", file=sys.stderr)
     print(f"{table(rows)}\n\n{_machine()}")
     return 0 if all(row.met for row in rows) else 1
 

@@ -9,6 +9,7 @@ from typing import Any
 from unittest.mock import Mock, patch
 
 from homeassistant import bootstrap, config_entries, loader
+from homeassistant.components.recorder.tasks import SynchronizeTask
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CoreState, HomeAssistant
 from homeassistant.helpers import entity_registry as er
@@ -35,9 +36,9 @@ class _Errors(logging.Handler):
 
 @asynccontextmanager
 async def home_assistant(
-    clock: Clock | None = None, *, recorder: bool = False
+    clock: Clock | None = None, *, recorder: bool = False, folder: str | None = None
 ) -> AsyncIterator[HomeAssistant]:
-    """Run a core on an empty folder. It has no web server, and its mDNS has no socket."""
+    """Run a core, by default on an empty folder. It has no web server, and mDNS has no socket."""
     # Virtual time would run on while the recorder's thread starts and ends.
     real_time = clock.real if clock else nullcontext
     logging.basicConfig(level=logging.ERROR)
@@ -51,10 +52,10 @@ async def home_assistant(
         return mdns.zeroconf
 
     with (
-        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory() as empty,
         patch("homeassistant.components.zeroconf.async_get_instance", get_mdns),
     ):
-        hass = HomeAssistant(folder)
+        hass = HomeAssistant(folder or empty)
         try:
             with real_time():
                 await _start(hass, recorder)
@@ -83,9 +84,15 @@ async def _start(hass: HomeAssistant, recorder: bool) -> None:
         async_initialize_recorder(hass)
         assert await async_setup_component(hass, "recorder", {"recorder": {}})
         await get_instance(hass).async_recorder_ready.wait()
+        # It first compiles the statistics that it has missed, and the clock can't see that work.
+        caught_up = hass.loop.create_future()
+        get_instance(hass).queue_task(SynchronizeTask(caught_up))
+        await caught_up
 
 
-async def add_meter(hass: HomeAssistant, sim: Simulator, **options: Any) -> ConfigEntry:
+async def add_meter(
+    hass: HomeAssistant, sim: Simulator, *, patience: float = 120, **options: Any
+) -> ConfigEntry:
     """Go through the config flow, and wait for the first power reading."""
     flows = hass.config_entries.flow
     step = await flows.async_init(DOMAIN, context={"source": "user"})
@@ -95,18 +102,25 @@ async def add_meter(hass: HomeAssistant, sim: Simulator, **options: Any) -> Conf
     if options:
         hass.config_entries.async_update_entry(entry, options=options)
         await hass.config_entries.async_reload(entry.entry_id)
-    async with asyncio.timeout(120):
+    async with asyncio.timeout(patience):
         while not is_live(hass, entry):  # noqa: ASYNC110 - there is no entity to listen to yet
             await asyncio.sleep(0.1)
     return entry
 
 
-def power_sensor(hass: HomeAssistant, entry: ConfigEntry) -> str:
-    """Return the id of an entry's power sensor, which is empty until there is one."""
-    return er.async_get(hass).async_get_entity_id("sensor", DOMAIN, f"{entry.entry_id}_power") or ""
+async def load_meter(hass: HomeAssistant) -> ConfigEntry:
+    """Set up the meter that an earlier run left in the folder."""
+    assert await async_setup_component(hass, DOMAIN, {})
+    (entry,) = hass.config_entries.async_entries(DOMAIN)
+    return entry
+
+
+def sensor(hass: HomeAssistant, entry: ConfigEntry, key: str) -> str:
+    """Return the id of one of an entry's sensors, which is empty until there is one."""
+    return er.async_get(hass).async_get_entity_id("sensor", DOMAIN, f"{entry.entry_id}_{key}") or ""
 
 
 def is_live(hass: HomeAssistant, entry: ConfigEntry) -> bool:
     """Whether the power sensor shows a number."""
-    state = hass.states.get(power_sensor(hass, entry))
+    state = hass.states.get(sensor(hass, entry, "power"))
     return state is not None and state.state not in ("unavailable", "unknown")
