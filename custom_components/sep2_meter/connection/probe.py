@@ -1,6 +1,6 @@
 """Where meters are and whose they are, for the flows and for a running entry alike."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from homeassistant.components import zeroconf
 from homeassistant.config_entries import ConfigEntry
@@ -11,8 +11,7 @@ from ..const import DOMAIN
 from .entry_data import EntryData
 
 
-@dataclass(frozen=True)
-class Probe:
+class Probe(NamedTuple):
     """Who proved to be at an address, if anyone did, and why we can't read there, if we can't."""
 
     meter_lfdi: str | None = None

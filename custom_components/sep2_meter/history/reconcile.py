@@ -1,8 +1,7 @@
 """Brings one sensor's statistics into line with the meter. It runs in the recorder's thread."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..const import LOGGER
 from ..sep2.history import HOUR
@@ -20,8 +19,7 @@ _COMPILED_SECONDS = 60
 _EARLY_HOURS = 2
 
 
-@dataclass(frozen=True, slots=True)
-class Facts:
+class Facts(NamedTuple):
     """What the event loop knew when it queued the job."""
 
     entity_id: str

@@ -42,8 +42,7 @@ class TimedValue(NamedTuple):
     at: float
 
 
-@dataclass(frozen=True, slots=True)
-class Track:
+class Track(NamedTuple):
     """The last true reading of a register, and what is added to it to continue the series."""
 
     value: Decimal

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from yarl import URL
 
@@ -20,8 +20,7 @@ _EDITIONS = ("/v1.3", "/v1.3-beta/storage", "/v1.2", "")
 _WELL_KNOWN_PATHS = 3
 
 
-@dataclass(frozen=True, slots=True)
-class Site:
+class Site(NamedTuple):
     """A server's address, and the other hosts and ports by which it calls itself."""
 
     address: Address

@@ -1,9 +1,9 @@
 """Keeps the present billing period's bill up to date."""
 
 import asyncio
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
@@ -25,8 +25,7 @@ _MINUTES, _SECOND = "/5", 30
 _UNCOMPILED_HOURS = 0.25
 
 
-@dataclass(frozen=True, slots=True)
-class BillingPeriod:
+class BillingPeriod(NamedTuple):
     """The present one."""
 
     start: datetime

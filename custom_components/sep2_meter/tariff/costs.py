@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from math import fsum, inf
+from typing import NamedTuple
 
 from .prices import SIDES, PriceSlot, PriceSource, Side
 
@@ -43,8 +44,7 @@ class Usage:
         )
 
 
-@dataclass(frozen=True, slots=True)
-class PricedEnergy:
+class PricedEnergy(NamedTuple):
     """Energy that went one way at one rate. `amount` is None where either is unknown."""
 
     side: Side

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 type Side = Literal["import", "export"]
 
@@ -21,8 +21,7 @@ class PriceBlock:
     price: float | None
 
 
-@dataclass(frozen=True, slots=True)
-class ImportedSoFar:
+class ImportedSoFar(NamedTuple):
     """How much had been imported in the billing period by some moment."""
 
     at: datetime

@@ -2,11 +2,10 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from math import fsum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from zlib import crc32
 
 from ...sep2.history import HOUR, hours_of
@@ -54,8 +53,7 @@ class Energy:
         )
 
 
-@dataclass(frozen=True, slots=True)
-class RecordedPrices:
+class RecordedPrices(NamedTuple):
     """A `PriceSource` in which each price holds until the next. Times are Unix seconds."""
 
     times: Sequence[float]
@@ -77,8 +75,7 @@ class RecordedPrices:
             yield PriceSlot(_time(self.times[index]), _time(until), self.prices[index])
 
 
-@dataclass(frozen=True, slots=True)
-class _OneSide:
+class _OneSide(NamedTuple):
     """The prices that one sensor shows, applied to one direction's energy."""
 
     source: PriceSource
@@ -89,8 +86,7 @@ class _OneSide:
         return self.source.slots(self.shown, start, end) if side == self.flow else ()
 
 
-@dataclass(frozen=True, slots=True)
-class Pricer:
+class Pricer(NamedTuple):
     """Prices one direction's energy."""
 
     source: PriceSource

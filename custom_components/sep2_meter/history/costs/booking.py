@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from math import isclose, isfinite
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...sep2.history import HOUR
 from ...tariff.prices import Side
@@ -33,8 +32,7 @@ _SAME_ENERGY = 0.1
 _BILLING_PERIOD_HOURS = 63 * 24  # one in which the billing day was moved
 
 
-@dataclass(frozen=True, slots=True)
-class PriceEntity:
+class PriceEntity(NamedTuple):
     """A price that is known by its recorded states."""
 
     entity_id: str
@@ -44,16 +42,14 @@ class PriceEntity:
     """Since when it has had which state. The recorder may have purged that, or may exclude it."""
 
 
-@dataclass(frozen=True, slots=True)
-class TariffSide:
+class TariffSide(NamedTuple):
     """A price that an entered tariff gives."""
 
     schedule: TariffSchedule
     side: Side
 
 
-@dataclass(frozen=True, slots=True)
-class Booking:
+class Booking(NamedTuple):
     """What the event loop knew when it queued the job."""
 
     flow: Side
