@@ -116,8 +116,9 @@ def test_the_standards_examples_keep_their_shape_and_the_numbers_we_read(annex_c
     numbers = set(re.findall(r'\.(?:integer|hex|flag)\("(\w+)"', source))
     assert {"value", "touTier"} <= numbers
     assert {"customerName", "pIN", "serviceLocation"} <= changed
-    # The examples' one currency and multiplier are a customer's account's, which is never fetched.
-    assert changed & numbers <= {"currency", "pricePowerOfTenMultiplier"}
+    # The examples' one currency and multiplier are a customer's account's, which no capture has.
+    # The client reads the PIN too, but that is a secret.
+    assert changed & numbers <= {"currency", "pricePowerOfTenMultiplier", "pIN"}
 
 
 @pytest.mark.parametrize("link", ["CustomerAccountListLink", "s:PrepaymentLink"])

@@ -187,7 +187,7 @@ def test_every_measure_is_acceptable_in_every_edition(dialect):
     assert (flows[Measure.SITE_ENERGY_IMPORT], flows[Measure.SITE_ENERGY_EXPORT]) == ("1", "19")
 
 
-def test_the_documents_are_shaped_like_the_standards_examples(shared):
+def test_the_documents_are_shaped_like_the_standards_examples(annex_c):
     def shape(root):
         return {(each.tag, child.tag) for each in root.iter() for child in each}
 
@@ -197,7 +197,7 @@ def test_the_documents_are_shaped_like_the_standards_examples(shared):
         "03_MirrorMeterReading": write_readings(dialect, "AB" * 20, it, [Reading(T0, 60, 1)]),
     }
     for name, body in ours.items():
-        theirs = ElementTree.parse(shared / f"standard/annex-c/C16_step{name}.xml").getroot()
+        theirs = ElementTree.parse(annex_c / f"C16_step{name}.xml").getroot()
         lacking = shape(theirs) - shape(ElementTree.fromstring(body))
         # Its point brings a first reading along, and its readings are numbered instead of timed.
         assert {tag.partition("}")[2] for _, tag in lacking} <= {"Reading", "value", "localID"}

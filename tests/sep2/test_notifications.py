@@ -180,9 +180,9 @@ async def test_a_subscription_that_cant_be_deleted_holds_nothing_up(sim, notifie
     assert notifier.resources == [DEVICES]
 
 
-async def test_the_standards_examples(shared, sim, notifier, running):
+async def test_the_standards_examples(annex_c, sim, notifier, running):
     def annex(name):
-        return (shared / f"standard/annex-c/{name}.xml").read_bytes()
+        return (annex_c / f"{name}.xml").read_bytes()
 
     ours = write_subscription(
         Dialect(modern=True),

@@ -143,9 +143,9 @@ async def test_a_garbled_pin_is_not_quoted(client, registrar):
     assert PIN not in "".join(traceback.format_exception(caught.value))
 
 
-async def test_the_exchanges_of_annex_c(client, sim, shared, identity):
+async def test_the_exchanges_of_annex_c(client, sim, annex_c, identity):
     def example(name):
-        return (shared / "standard/annex-c" / f"{name}.xml").read_text()
+        return (annex_c / f"{name}.xml").read_text()
 
     def post(_):
         ours = example("C05_step08_EndDeviceList").replace("987654321005", identity.sfdi)

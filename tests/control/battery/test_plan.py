@@ -8,6 +8,9 @@ from custom_components.sep2_meter.control.battery.forecast import HomeEnergy, st
 from custom_components.sep2_meter.control.battery.model import BatterySettings, Operation
 from custom_components.sep2_meter.control.battery.plan import BatteryPlan
 from custom_components.sep2_meter.tariff.prices import ListedPrices, PriceSlot
+from custom_components.sep2_meter.tariff.model import EnteredTariff
+from custom_components.sep2_meter.tariff.schedule import TariffSchedule
+from custom_components.sep2_meter.tariff.versions import TariffVersions
 
 MIDNIGHT = datetime(2027, 6, 7, tzinfo=UTC)
 T0, HOUR = int(MIDNIGHT.timestamp()), 3600
@@ -84,3 +87,10 @@ def test_a_plan_ends_where_the_price_is_unknown():
     assert [(each.start - T0, each.import_price) for each in ahead] == [(600, 0.1), (HOUR, 0.2)]
     plan = BatteryPlan(ahead, BatterySettings(), can_charge=True)
     assert plan.best(T0 + 2 * HOUR, 50, Operation.HOLD) is None
+
+
+@pytest.mark.parametrize("fraction", [0, 3e-7, 8e-7, 0.9999997])
+def test_a_plan_can_begin_between_two_microseconds(fraction):
+    schedule = TariffSchedule(TariffVersions(EnteredTariff(price=0.1, other_name="Flat")), UTC)
+    first, *_ = stretches(schedule, HomeEnergy(), T0 + fraction, UTC)
+    assert first[:3] == (T0 + fraction, T0 + HOUR, 0.1)

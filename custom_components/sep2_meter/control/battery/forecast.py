@@ -62,7 +62,8 @@ def stretches(prices: PriceSource, home: HomeEnergy, now: float, zone: tzinfo) -
 def _priced(
     prices: PriceSource, side: Side, start: float, end: float
 ) -> list[tuple[float, float, float | None]]:
-    span = (datetime.fromtimestamp(each, UTC) for each in (start, end))
+    # A datetime rounds to the microsecond, which could leave `start` itself without a price.
+    span = (datetime.fromtimestamp(each, UTC) for each in (int(start), end))
     return [(s.start.timestamp(), s.end.timestamp(), s.price) for s in prices.slots(side, *span)]
 
 

@@ -121,7 +121,8 @@ class ChargePlanner:
     def _make_plan(
         self, now: float, deadline: float, energy: float, power: float, levels: Levels
     ) -> ChargePlan:
-        start, end = (datetime.fromtimestamp(at, UTC) for at in (now, max(deadline, now + 1)))
+        # A datetime rounds to the microsecond, which could leave `now` itself without a price.
+        start, end = (datetime.fromtimestamp(at, UTC) for at in (int(now), max(deadline, now + 1)))
         source = self._source()
         slots = source.slots("import", start, end) if source else ()
         prices = [PricedTime(s.start.timestamp(), s.end.timestamp(), s.price) for s in slots]
