@@ -86,7 +86,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
     )
     controllers = ControllerHost(hass, entry, readings.live, prices, signals)
     function_sets = FunctionSetHost(
-        Surroundings(hass, entry, supervisor, readings, signals, prices, bills, controllers)
+        Surroundings(hass, entry, supervisor, readings, signals, prices, bills, controllers, {})
     )
 
     async def on_stop(_: Event) -> None:

@@ -1,6 +1,5 @@
 """Reading logs and posting to one (9.6)."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 

@@ -1,6 +1,6 @@
 """What a function set is handed."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
@@ -15,8 +15,7 @@ from ..tariff.billing import BillCoordinator
 from ..tariff.coordinator import PriceCoordinator
 
 
-@dataclass(frozen=True, slots=True)
-class Surroundings:
+class Surroundings(NamedTuple):
     """The rest of the entry. It knows of no function set, so each tells it what it should know."""
 
     hass: HomeAssistant
@@ -27,5 +26,5 @@ class Surroundings:
     prices: PriceCoordinator
     bills: BillCoordinator
     controllers: ControllerHost
-    adders: dict[Platform, AddConfigEntryEntitiesCallback] = field(default_factory=dict)
+    adders: dict[Platform, AddConfigEntryEntitiesCallback]
     """Each platform's way of adding entities, once it is set up."""

@@ -1,6 +1,5 @@
 """Repairs for a meter that can't be reached, and for the certificate."""
 
-from dataclasses import replace
 from datetime import timedelta
 
 from homeassistant.config_entries import SOURCE_REAUTH, ConfigEntry
@@ -23,12 +22,12 @@ _KINDS = {
     "waiting_refused": WARNING,
     "refused": ERROR,
     "outage": ERROR,
-    "other_device": replace(ERROR, fixable=True),
+    "other_device": ERROR._replace(fixable=True),
     "untrusted": ERROR,
     "bad_replies": ERROR,
     "duplicate": ERROR,
-    "certificate_expiring": replace(WARNING, fixable=True),
-    "certificate_expired": replace(ERROR, fixable=True),
+    "certificate_expiring": WARNING._replace(fixable=True),
+    "certificate_expired": ERROR._replace(fixable=True),
     "renewal_waiting": WARNING,
     "renewal_needed": ERROR,
 }

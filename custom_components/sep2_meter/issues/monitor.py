@@ -1,8 +1,8 @@
 """Keeps an entry's repairs true: each comes and goes with its condition."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from datetime import timedelta
+from typing import NamedTuple
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
@@ -17,8 +17,7 @@ type Found = dict[str, dict[str, str]]
 type Subscribe = Callable[[CALLBACK_TYPE], CALLBACK_TYPE]
 
 
-@dataclass(frozen=True, slots=True)
-class IssueKind:
+class IssueKind(NamedTuple):
     """How a repair is shown."""
 
     severity: ir.IssueSeverity

@@ -1,7 +1,6 @@
 """Offers, in a repair, to take over the sensors of the MQTT bridge xcel_itron2mqtt."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlowResult
@@ -36,7 +35,7 @@ def async_monitor_bridge(hass: HomeAssistant, entry: ConfigEntry, supervisor: Su
         heard = callback(lambda _: listener())
         return hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, heard, comes_or_goes)
 
-    kind = replace(WARNING, fixable=True, outlasts_unload=True)
+    kind = WARNING._replace(fixable=True, outlasts_unload=True)
     async_monitor(hass, entry, {ISSUE: kind}, check, supervisor.async_add_listener, on_sensors)
 
 

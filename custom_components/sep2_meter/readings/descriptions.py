@@ -1,6 +1,6 @@
 """How each kind of channel is shown."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from homeassistant.components.sensor import (
     DEVICE_CLASS_UNITS,
@@ -13,8 +13,7 @@ from homeassistant.const import UnitOfEnergy, UnitOfReactiveEnergy
 from ..sep2 import Channel, Quantity, Service
 
 
-@dataclass(frozen=True)
-class _Style:
+class _Style(NamedTuple):
     device_class: SensorDeviceClass | None
     precision: int
 

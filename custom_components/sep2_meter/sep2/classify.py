@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
+from typing import NamedTuple
 
 from . import codes
 from .channels import (
@@ -63,8 +64,7 @@ class Layout:
     intervals: dict[str, list[IntervalSource]] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class _Candidate:
+class _Candidate(NamedTuple):
     channel: Channel
     reading: MeterReading
     type: ReadingType
@@ -182,7 +182,7 @@ def _with_named_lines(candidates: list[_Candidate], unread: list[str]) -> list[_
         if each.type.phase or not each.named_for_one_line:
             return each
         (line,) = _named_lines(each.reading.description)
-        return replace(each, channel=replace(each.channel, phase=line))
+        return each._replace(channel=replace(each.channel, phase=line))
 
     return [*map(tagged, candidates)] if len(lines) > 1 else candidates
 
@@ -208,7 +208,7 @@ def _with_whole_supply(candidates: list[_Candidate], unread: list[str]) -> Itera
             # One line's fellows may be among the unread.
             whole = not unread and single_lines <= each.lines and _is_only_line(each, fellows)
         if whole:
-            yield replace(each, channel=replace(each.channel, phase=None))
+            yield each._replace(channel=replace(each.channel, phase=None))
         if not whole or any(other.channel.phase != each.channel.phase for other in fellows):
             yield each
 
@@ -236,7 +236,7 @@ def _tie_broken(candidate: _Candidate, *, tied: bool) -> _Candidate:
     """Older agents give maximum demand the type of demand. Only the description differs."""
     exported = candidate.channel.direction is Direction.EXPORT
     tied |= exported and candidate.type.data_qualifier == codes.AVERAGE
-    return replace(candidate, channel=candidate.described) if tied else candidate
+    return candidate._replace(channel=candidate.described) if tied else candidate
 
 
 def _channels(

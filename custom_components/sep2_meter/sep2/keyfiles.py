@@ -16,7 +16,6 @@ from cryptography.exceptions import InternalError, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
-from cryptography.hazmat.primitives.serialization import pkcs7, pkcs12
 
 from . import limits
 from .errors import CertificateError
@@ -76,6 +75,9 @@ class _Findings:
             except (TypeError, *_UNREADABLE):
                 self.locked = True
         except _UNREADABLE:
+            # These two formats are seldom met, and slow to import.
+            from cryptography.hazmat.primitives.serialization import pkcs7
+
             try:
                 self.certificates += pkcs7.load_der_pkcs7_certificates(der)
             except _UNREADABLE:
@@ -83,6 +85,8 @@ class _Findings:
         return True
 
     def _add_pkcs12(self, der: bytes) -> None:
+        from cryptography.hazmat.primitives.serialization import pkcs12
+
         # A zero byte makes `cryptography` panic, with the passphrase in the message.
         for passphrase in ((self.passphrase or b"").replace(b"\0", b"") or None, None):
             with suppress(*_UNREADABLE):

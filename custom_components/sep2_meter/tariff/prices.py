@@ -74,8 +74,7 @@ class PriceSource(Protocol):
         """Those that touch the span, in order. They may reach beyond it, and a gap has none."""
 
 
-@dataclass(frozen=True, slots=True)
-class ListedPrices:
+class ListedPrices(NamedTuple):
     """Prices that came as a list, such as a server's or a price entity's recorded states."""
 
     lists: Mapping[Side, Sequence[PriceSlot]]

@@ -7,8 +7,8 @@ import pytest
 from custom_components.sep2_meter.control.battery.forecast import HomeEnergy, stretches
 from custom_components.sep2_meter.control.battery.model import BatterySettings, Operation
 from custom_components.sep2_meter.control.battery.plan import BatteryPlan
-from custom_components.sep2_meter.tariff.prices import ListedPrices, PriceSlot
 from custom_components.sep2_meter.tariff.model import EnteredTariff
+from custom_components.sep2_meter.tariff.prices import ListedPrices, PriceSlot
 from custom_components.sep2_meter.tariff.schedule import TariffSchedule
 from custom_components.sep2_meter.tariff.versions import TariffVersions
 
