@@ -93,4 +93,4 @@ def test_a_plan_ends_where_the_price_is_unknown():
 def test_a_plan_can_begin_between_two_microseconds(fraction):
     schedule = TariffSchedule(TariffVersions(EnteredTariff(price=0.1, other_name="Flat")), UTC)
     first, *_ = stretches(schedule, HomeEnergy(), T0 + fraction, UTC)
-    assert first[:3] == (T0 + fraction, T0 + HOUR, 0.1)
+    assert (first.start, first.end, first.import_price) == (T0 + fraction, T0 + HOUR, 0.1)
