@@ -27,11 +27,19 @@ REAL_TIME = {"e2e", "test_gridappsd.py"}
 SLOW = REAL_TIME | {
     "issues",
     "release",
+    "test_command.py",
+    "test_discover.py",
     "test_first_day.py",
+    "test_flaky_meters.py",
+    "test_gridappsd_site.py",
+    "test_late_loading.py",
+    "test_loading.py",
     "test_long_lists.py",
     "test_loops.py",
     "test_outages.py",
     "test_soak.py",
+    "test_true_costs.py",
+    "test_while_steering.py",
 }
 
 # Virtual time makes short-lived objects so fast that the default spends its time on them.

@@ -12,8 +12,8 @@ rules:
   dependency-transparency:
     status: done
     comment: |
-      The protocol package, sep2, ships inside the integration as source. The one requirement,
-      xmltodict, is one that Home Assistant itself uses.
+      The protocol package, sep2, ships inside the integration as source. Its requirements, xmltodict
+      and python-dateutil, are ones that Home Assistant itself uses.
   docs-actions: done
   docs-conditions:
     status: exempt

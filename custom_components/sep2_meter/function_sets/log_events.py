@@ -1,22 +1,18 @@
 """An event entity for what the server logs."""
 
 from collections import deque
-from datetime import datetime
 from functools import partial
 from typing import Any
 
 from homeassistant.components.event import EventEntity
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant, callback
-from homeassistant.helpers.event import async_call_later
-from homeassistant.helpers.start import async_at_started
+from homeassistant.core import callback
 from homeassistant.util import dt as dt_util
 
 from ..sep2.log_events import Log, LogClient, LogEvent
 from .part import FunctionSetPart, PartEntity
 
 _KEY = "server_log"
-_SETTLE_SECONDS = 2
 # Of a flood, only the latest are fired: each may start an automation.
 _MOST_AT_ONCE = 100
 
@@ -69,17 +65,12 @@ class ServerLogEvent(PartEntity[LogEventsPart], EventEntity):
         return self.coordinator.client.is_fresh
 
     async def async_added_to_hass(self) -> None:
-        """Hold entries back until automations listen, which is just after the start."""
+        """Hold entries back until automations listen."""
         await super().async_added_to_hass()
-
-        @callback
-        def started(hass: HomeAssistant) -> None:
-            self.async_on_remove(async_call_later(hass, _SETTLE_SECONDS, self._begin))
-
-        self.async_on_remove(async_at_started(self.hass, started))
+        self.async_once_automations_listen(self._begin)
 
     @callback
-    def _begin(self, _: datetime) -> None:
+    def _begin(self) -> None:
         self._heard = True
         self._handle_coordinator_update()
 

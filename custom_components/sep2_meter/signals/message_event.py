@@ -1,15 +1,9 @@
 """An event entity for the utility's messages."""
 
-from datetime import datetime
-
 from homeassistant.components.event import EventEntity
-from homeassistant.core import HomeAssistant, callback
-from homeassistant.helpers.event import async_call_later
-from homeassistant.helpers.start import async_at_started
+from homeassistant.core import callback
 
 from .entity import SignalEntity
-
-_SETTLE_SECONDS = 2
 
 
 class MessageEvent(SignalEntity, EventEntity):
@@ -24,17 +18,12 @@ class MessageEvent(SignalEntity, EventEntity):
         return self.coordinator.data.messages is not None
 
     async def async_added_to_hass(self) -> None:
-        """Hold messages back until automations listen, which is just after the start."""
+        """Hold messages back until automations listen."""
         await super().async_added_to_hass()
-
-        @callback
-        def started(hass: HomeAssistant) -> None:
-            self.async_on_remove(async_call_later(hass, _SETTLE_SECONDS, self._begin))
-
-        self.async_on_remove(async_at_started(self.hass, started))
+        self.async_once_automations_listen(self._begin)
 
     @callback
-    def _begin(self, _: datetime) -> None:
+    def _begin(self) -> None:
         self._heard = True
         self._handle_coordinator_update()
 
