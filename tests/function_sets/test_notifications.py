@@ -2,9 +2,11 @@
 
 import socket
 import time
+from dataclasses import replace
 
 import pytest
-from homeassistant.const import EVENT_HOMEASSISTANT_STOP
+from homeassistant.const import EVENT_HOMEASSISTANT_STOP, EVENT_STATE_CHANGED
+from pytest_homeassistant_custom_component.common import async_capture_events
 
 from custom_components.sep2_meter.diagnostics import async_get_config_entry_diagnostics
 from simulator import NO_METERING, RICH, RIVA
@@ -122,6 +124,33 @@ async def test_a_price_changes_within_a_second(hass, clock, sim, program, notifi
     assert await notifier.notify(intervals) == [204]
     await clock.run_until(sent + 1)
     assert state(hass, entry, "price_import").state == "0.5"
+
+
+async def test_a_list_that_is_renumbered_mixes_no_prices_up(hass, clock, sim, program, notifier):
+    """A server may name an interval by its place in the list."""
+    tariff = program.utility.program("TariffProfile", assigned=True)
+    tariff.price(sim.now() - 60, 160, 0.1)
+    tariff.price(sim.now() + 100, 3600, 0.5)
+    intervals = f"/sig/{tariff.number}/import/events"
+
+    def by_place(request, serve):
+        places = {f"events/n{n}": f"events/{each.mrid}" for n, each in enumerate(tariff.events)}
+        for place, name in places.items():
+            request = replace(request, path=request.path.replace(place, name))
+        response = serve(request)
+        for place, name in places.items():
+            response = replace(response, body=response.body.replace(name, place))
+        return response
+
+    sim.faults.add(by_place, path=f"{intervals}*")
+    entry = await add_meter(hass, sim, options=ON, settle=120)
+    price = state(hass, entry, "price_import")
+    changes = async_capture_events(hass, EVENT_STATE_CHANGED)
+    del tariff.events[0]
+    assert await notifier.notify(intervals) == [204]
+    await clock.run(10)
+    own = [each.data["new_state"] for each in changes if each.data["entity_id"] == price.entity_id]
+    assert {each.state for each in (price, *own)} == {"0.5"}
 
 
 async def test_a_notification_that_names_too_little_is_enough(hass, clock, sim, program, notifier):

@@ -46,7 +46,8 @@ class ResourcesRead:
     def noting(self, only: Collection[str] = ()) -> Iterator[None]:
         """Take in whatever this task reads meanwhile.
 
-        If `only` names some resources, the last run's replies stand in for the others.
+        If `only` names some resources, the last run's replies stand in for the others. What a
+        fresh reply links to is read too, since a link may have come to mean something else.
         """
         last, self._replies, self.recalled = self._replies, {}, False
         if only:
@@ -67,6 +68,9 @@ class ResourcesRead:
     def note(self, href: str, node: Node) -> None:
         """Take in a reply."""
         self._replies[href] = node
+        if self._spare and href not in self._spare:
+            linked = set(map(unpaged, _hrefs_below(node)))
+            self._spare = {at: old for at, old in self._spare.items() if unpaged(at) not in linked}
         if node.name.startswith(_METERING):
             return
         try:
@@ -79,3 +83,10 @@ class ResourcesRead:
     def forget_unread(self, began: float) -> None:
         """After a run that worked, drop what the job evidently no longer reads."""
         self._kept = {href: kept for href, kept in self._kept.items() if began <= kept[1]}
+
+
+def _hrefs_below(node: Node) -> Iterator[str]:
+    nodes = [node]
+    while nodes:
+        nodes = [child for each in nodes for name in each.names for child in each.children(name)]
+        yield from (each.href for each in nodes if each.href)
