@@ -17,6 +17,7 @@ from custom_components.sep2_meter.sep2.utility.documents import CSIP_AUS_NAMESPA
 from simulator import NO_METERING, Response
 from simulator.csipaus import CsipAusServer
 from simulator.mirror import DER, SITE, Mirror
+from simulator.writable import TOO_FREQUENT, error
 from tests.documents import assert_acceptable
 
 T0 = 1_800_000_000
@@ -109,6 +110,21 @@ async def test_the_latest_readings_wait_for_a_server_that_is_away(client, server
     assert minutes(server)[-BACKLOG:] == list(range(36 - BACKLOG, 36))
     assert 1 not in minutes(server)
     assert client.refusal is None
+
+
+async def test_they_also_wait_for_one_that_comes_back_without_the_type(client, server, sim, clock):
+    await clock.run(90)
+    with sim.faults.status(502, path="/mup/*"):
+        await clock.run(600)
+    server.points["/mup/1"].channels.clear()
+    await clock.run(720)
+    assert minutes(server) == list(range(1, 23))
+
+
+async def test_being_told_to_slow_down_loses_no_reading(client, server, sim, clock):
+    sim.faults.add(lambda *_: error(TOO_FREQUENT, retry=100), path="/mup/*", times=2)
+    await clock.run(330)
+    assert (minutes(server), len(posts(sim, "/mup"))) == (list(range(5)), 1)
 
 
 async def test_a_server_that_takes_little_gets_it_in_pieces(client, server, sim, clock):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from http import HTTPStatus
 
-from .errors import NotFoundError, ProtocolError
+from .errors import NotFoundError, ProtocolError, Reason
 from .mirror_documents import Measure, Place, point_mrid, write_point, write_readings
 from .mirror_series import BACKLOG, Series
 from .reporting import ReportingClient
@@ -27,6 +27,8 @@ class _Feed:
     series: Series
     batch: int = BACKLOG
     """How many readings the server takes at once."""
+    faulted: bool = False
+    """Whether the server has called a post bad since it last took one."""
 
 
 @dataclass(slots=True)
@@ -169,6 +171,7 @@ class MirrorClient(ReportingClient):
             except ProtocolError as err:
                 self._turned_down(err, feed, len(sent))
                 raise
+            feed.faulted = False
             while series.readings and series.readings[0] in sent:
                 series.readings.popleft()
         elif feed.job.error:
@@ -183,9 +186,10 @@ class MirrorClient(ReportingClient):
             point.make_again()
         elif error.status == HTTPStatus.CONTENT_TOO_LARGE:
             feed.batch = max(count // 2, 1)
-        elif error.status == HTTPStatus.BAD_REQUEST:
+        elif error.status == HTTPStatus.BAD_REQUEST and error.reason is not Reason.TOO_FREQUENT:
             # The server may have forgotten the reading's type (10.11.3 h).
             point.make_again()
             # Or it minds one of the readings, which must not keep later ones out for good.
-            if feed.job.error:
+            if feed.faulted:
                 waiting.clear()
+            feed.faulted = True
