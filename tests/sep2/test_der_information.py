@@ -22,7 +22,7 @@ from custom_components.sep2_meter.sep2.der_information import (
     Status,
 )
 from custom_components.sep2_meter.sep2.utility import Dialect, Directory
-from simulator import NO_METERING
+from simulator import NO_METERING, Response
 from simulator.csipaus import CsipAusServer
 from simulator.der_information import DerInformation
 from simulator.messages import fields
@@ -145,6 +145,27 @@ async def test_a_refused_document_is_retried_slowly_and_alone(home, server, sim,
         assert "HTTP 400" in home.client.refusal
     await clock.run(330)
     assert (server.values("DERSettings")["setGradW"], home.client.refusal) == ("27", None)
+
+
+async def test_a_refusal_ends_when_there_is_nothing_left_to_say(home, sim, clock):
+    sim.faults.status(405, path="*/dera")
+    await clock.run(10)
+    assert "HTTP 405" in home.client.refusal
+    change(home, state_of_charge=None)
+    await clock.run(60)
+    assert home.client.refusal is None
+
+
+async def test_what_may_have_arrived_is_taken_back_too(home, server, sim, clock):
+    def lose(request, serve):
+        serve(request)
+        return Response(502)
+
+    sim.faults.add(lose, path="*/ders", times=1)
+    await clock.run(10)
+    home.der = replace(BATTERY, status=Status())
+    await clock.run(60)
+    assert list(server.values("DERStatus")) == ["readingTime"]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from functools import partial
 from . import der_documents
 from .der_documents import Content
 from .der_model import Der, DerControl, DerKind, Ratings, Settings, Status
-from .errors import NotFoundError, ProtocolError
+from .errors import NotFoundError, ProtocolError, Sep2Error
 from .reporting import ReportingClient
 from .utility import Dialect, Directory, Discovered, Link, PollJob, Step
 from .utility.values import DEFAULT_POLL_RATE, poll_rate
@@ -31,6 +31,8 @@ class _Document:
     job: PollJob = field(init=False)
     href: str | None = None
     sent: Content | None = None
+    in_doubt: bool = False
+    """Whether the server may have taken a later one than `sent`."""
     values: dict[str, tuple[object, int]] = field(default_factory=dict)
     """Each one's latest, and since when it has been so."""
 
@@ -118,16 +120,20 @@ class DerInformationClient(ReportingClient):
         began, now = time.time(), self.directory.now()
         content = document.look(self._describe(), dialect, now)
         # One that says nothing is sent only to take back what an earlier one said.
-        if _says_something(content) or _says_something(document.sent):
+        if _says_something(content) or _says_something(document.sent) or document.in_doubt:
             since = {name: at for name, (_, at) in document.values.items()}
             body = dialect.write(document.name, der_documents.stamped(content, now, since))
             try:
                 with self._noting_refusal(document.job):
                     await self.connection.put(href, body)
-            except NotFoundError:
-                self._list_job.hurry()
+            except Sep2Error as err:
+                document.in_doubt |= err.maybe_done
+                if isinstance(err, NotFoundError):
+                    self._list_job.hurry()
                 raise
-            document.sent = content
+            document.sent, document.in_doubt = content, False
+        else:
+            self._refusals.pop(document.job, None)
         document.job.done(began, self._rate if document.periodic else max(self._rate, _SELDOM))
         self.look()
 
