@@ -107,6 +107,17 @@ async def test_a_battery_that_takes_modes_gives_its_capacity(hass, clock, sim, s
     assert [settings[x] for x in ("setMaxWh", "setMinWh", "doeModesEnabled")] == [10000, 2000, "00"]
 
 
+async def test_it_reports_even_with_polling_switched_off(hass, clock, sim, server):
+    show(hass, level="60 %")
+    entry = await add_meter(hass, sim, settle=0)
+    options = BATTERY | {"der_state_of_charge": "sensor.level"}
+    hass.config_entries.async_update_entry(entry, options=options, pref_disable_polling=True)
+    await clock.run(30)
+    show(hass, level="20 %")
+    await clock.run(130)
+    assert said(server, "DERStatus") == {"stateOfChargeStatus": "2000"}
+
+
 async def test_the_form_names_what_is_wrong(hass, clock, sim, server):
     show(hass, battery="5 A")
     entry = await add_meter(hass, sim)

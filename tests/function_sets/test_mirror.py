@@ -100,6 +100,14 @@ async def test_a_reload_and_another_sensor_keep_the_point(hass, clock, sim, serv
     assert by_minute(server).keys() >= {0, 2}
 
 
+async def test_it_reports_even_with_polling_switched_off(hass, clock, sim, server):
+    show(hass, grid="700 W")
+    entry = await add_meter(hass, sim, settle=0)
+    hass.config_entries.async_update_entry(entry, options=GRID, pref_disable_polling=True)
+    await clock.run(300)
+    assert by_minute(server).keys() >= {0, 1, 2}
+
+
 async def test_the_form_names_what_is_wrong(hass, clock, sim, server):
     show(hass, grid="5 kWh", good="5 W")
     entry = await add_meter(hass, sim)

@@ -61,6 +61,14 @@ class ReportingPart[C: ReportingClient](FunctionSetPart):
         return [each for each in self._watched if self.hass.states.get(each) is None]
 
     @callback
+    def async_changed(self) -> None:
+        """Report even where the user has switched polling off."""
+        untimed = self.config_entry.pref_disable_polling
+        if untimed and any(job.due <= time.time() for job in self.client.jobs):
+            self.client.wake()
+        super().async_changed()
+
+    @callback
     def async_sensor_changed(self, entity_id: str) -> None:
         """One that is watched has a new state, or has repeated its last."""
 
