@@ -99,6 +99,18 @@ async def test_one_that_is_forgotten_or_cancelled_is_made_again(clock, notifier,
         assert notifier.resources == BOTH
 
 
+async def test_one_that_is_still_listed_has_not_ended(clock, sim, notifier, running):
+    """A server may use status 4 for an item that has left the list, and go on notifying."""
+    async with running() as client:
+        (uri,) = notifier.uris
+        news = element("Notification", fields(subscribedResource=DEVICES, status=4))
+        for _ in range(6):
+            message = post_of(urlsplit(uri).path, news.encode())
+            assert await call(uri, sim.calling_context(), message) == 204
+            await clock.run(300)
+        assert (client.subscribed, client.errors, len(posts(sim))) == (BOTH, [], 2)
+
+
 async def test_a_server_that_keeps_none_is_asked_hourly_and_reported(clock, sim, running):
     sim.route(LIST, lambda _: Response(201), method="POST")
     async with running() as client:

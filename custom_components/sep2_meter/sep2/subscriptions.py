@@ -151,7 +151,9 @@ class Subscription:
         self._posted = self.due = 0
 
     def seen(self, href: str | None) -> None:
-        """The server lists it."""
+        """The server lists it. One that we took for lost is then renewed at its usual time."""
+        if self._posted and not self.stands:
+            self.accepted(self._posted, href)
         self.stands, self.href = True, href or self.href
 
     def lost(self, now: float) -> None:
