@@ -120,9 +120,11 @@ async def test_a_disabled_site_is_not_made_again(client, sim, server):
     assert (await problem(client), writes(sim)) == (Problem.DISABLED, [])
 
 
-async def test_a_site_may_await_approval(client, registrar):
+async def test_a_site_that_awaits_approval_is_not_posted_again_soon(client, registrar, clock):
     registrar.approves = False
-    assert await problem(client) is Problem.NOT_LISTED
+    for pause, posted in ((0, 1), (60, 1), (3600, 2)):
+        await clock.run(pause)
+        assert (await problem(client), len(registrar.posted)) == (Problem.NOT_LISTED, posted)
 
 
 async def test_a_server_without_a_list_of_sites_refuses(client, sim):

@@ -24,6 +24,7 @@ __all__ = [
 
 _LINK = "RegistrationLink"
 _ID_OCTETS = 32
+_APPROVAL_SECONDS = 3600
 
 
 class Problem(StrEnum):
@@ -84,6 +85,8 @@ class RegistrationClient(FunctionSetClient):
         self._job = PollJob("registration")
         self._expected: int | None = None
         self._theirs: int | None = None
+        self._awaited: dict[str, float] = {}
+        """By LFDI, until when an EndDevice that the server took but doesn't list is waited for."""
         super().__init__(directory)
 
     def expect_pin(self, pin: str | None) -> None:
@@ -129,6 +132,7 @@ class RegistrationClient(FunctionSetClient):
             raise RegistrationError(Problem.DISABLED, "the server has disabled this site")
         if not found.device:
             raise RegistrationError(Problem.NOT_LISTED, "the server does not list the new site")
+        self._awaited.clear()
         checked = expected is not None and await self._check_pin(found, expected)
         return Registered(checked, point is not None and await self._put_point(found, point))
 
@@ -144,6 +148,8 @@ class RegistrationClient(FunctionSetClient):
             "enabled": True,
         }
         self.posted = True
+        if time.time() < self._awaited.get(identity.lfdi, 0):
+            return found
         try:
             await self.connection.post(link.href, found.dialect.write("EndDevice", device))
         except Sep2Error as err:
@@ -155,6 +161,7 @@ class RegistrationClient(FunctionSetClient):
             if _is_refusal(err):
                 raise _refusal(Problem.REFUSED, "to register the site", err) from err
             raise
+        self._awaited[identity.lfdi] = time.time() + _APPROVAL_SECONDS
         return await self.directory.discover()
 
     async def _check_pin(self, found: Discovered, expected: int) -> bool:
