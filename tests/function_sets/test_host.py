@@ -188,3 +188,18 @@ async def test_options_that_change_while_it_loads_start_it_once(hass, clock, sim
         hass.config_entries.async_update_entry(entry, options=ON)
         await clock.run(5)
     assert (loaded, shown(hass, entry)) == (["sample"], "0")
+
+
+async def test_one_that_is_switched_off_while_it_loads_never_starts(hass, clock, sim, log):
+    entry, load = await add_meter(hass, sim), host.async_load_part
+
+    async def load_meanwhile(hass, name):
+        hass.config_entries.async_update_entry(entry, options={"sample": False})
+        return await load(hass, name)
+
+    with patch.object(host, "async_load_part", load_meanwhile):
+        hass.config_entries.async_update_entry(entry, options=ON)
+        await clock.run(5)
+    assert (numbers(log), shown(hass, entry)) == ([], None)
+    await choose(hass, clock, entry, sample=True)
+    assert shown(hass, entry) == "0"

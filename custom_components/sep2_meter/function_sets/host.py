@@ -132,6 +132,8 @@ class FunctionSetHost:
         try:
             make = await async_load_part(self._home.hass, name)
             await self._set_up(*make.PLATFORMS)
+            if not is_allowed(name, self._home.entry.options):
+                return  # it was switched off meanwhile
             part = self.parts[name] = make(name, self._home, directory)
             await part.async_start()
             self._monitor(name, part)
