@@ -46,6 +46,8 @@ class FlowReservations:
         self.responses: list[Granted] = []
         self.decide: Callable[[Asked], object] = self.grant
         """Hears of each new request."""
+        self.response_required = 0
+        """Which responses each of its own asks for. They arrive in the utility's `answers`."""
         self.requests = WritableList(sim, self.REQUESTS, "FlowReservationRequest")
         self.requests.judge = self._judge
         server.list_sites()
@@ -94,6 +96,8 @@ class FlowReservations:
             element("powerAvailable", fields(multiplier=0, value=granted.power)),
             fields(subject=granted.subject),
             href=f"{self.RESPONSES}/{number}",
+            replyTo="/sig/rsp" if self.response_required else None,
+            responseRequired=f"{self.response_required:02X}",
         )
 
 

@@ -13,6 +13,7 @@ from custom_components.sep2_meter.sep2.utility import Directory
 from custom_components.sep2_meter.sep2.xml import Node, parse
 from simulator import NO_METERING
 from simulator.flow_reservation import FlowReservations
+from simulator.messages import Response
 from simulator.utility import Utility
 from simulator.writable import INVALID_VALUES, TOO_FREQUENT, error
 
@@ -25,8 +26,13 @@ def table():
 
 
 @pytest.fixture
-def server(sim):
-    return FlowReservations(sim, Utility(sim, poll_rate=60))
+def utility(sim):
+    return Utility(sim, poll_rate=60)
+
+
+@pytest.fixture
+def server(sim, utility):
+    return FlowReservations(sim, utility)
 
 
 @pytest.fixture
@@ -87,6 +93,57 @@ async def test_a_request_that_may_have_arrived_is_made_once(
     await poll()
     await poll(60)
     assert (held.state, len(server.asked)) == ("granted", 1)
+
+
+@pytest.mark.parametrize(("required", "statuses"), [(0, []), (1, [1]), (2, [6]), (3, [1, 6])])
+async def test_an_answer_gets_the_responses_it_asks_for_once(
+    sim, meter, utility, server, client, poll, wanted, required, statuses
+):
+    server.response_required = required
+    sim.faults.status(500, path="/sig/rsp", times=1)
+    held = client.request("car", wanted)
+    await poll()
+    assert held.state == "granted"
+    await poll(61)
+    later = ReservationClient(Directory(meter), json.loads(json.dumps(client.stored())))
+    await poll(client=later)
+    server.responses[0].cancelled = True
+    for _ in range(3):
+        await poll(61, later)
+    assert [each[:2] for each in utility.answers] == [("F1000001", each) for each in statuses]
+
+
+async def test_a_response_that_is_rejected_is_not_repeated(sim, server, client, poll, wanted):
+    server.response_required = 1
+    rejections = sim.faults.status(400, path="/sig/rsp")
+    client.request("car", wanted)
+    for _ in range(3):
+        await poll(61)
+    assert (rejections.hits, client.errors) == (1, [])
+
+
+async def test_a_server_that_has_no_resource_for_an_empty_list(sim, server, client, poll, wanted):
+    server.decide = lambda _: None
+    refusals = [error(INVALID_VALUES, status=500)]
+    server.requests.judge = lambda *_: refusals.pop() if refusals else None
+    listing = server.requests._list
+    sim.route(server.REQUESTS, lambda r: listing(r) if server.asked else Response(404))
+    sim.faults.status(404, path=server.RESPONSES)
+    held = client.request("car", wanted)
+    await poll()
+    await poll(60)
+    assert (held.state, len(server.asked), client.errors) == ("requested", 1, [])
+    server.requests.items.clear()
+    await client.cancel_all()
+    assert client.stored() == []
+
+
+async def test_a_grant_outlasts_a_list_that_is_not_found(sim, server, client, poll, wanted):
+    held = client.request("car", wanted)
+    await poll()
+    sim.faults.status(404, path=server.RESPONSES)
+    await poll(61)
+    assert (held.grants, len(client.errors)) == ((wanted,), 1)
 
 
 async def test_a_later_client_finds_and_cancels_what_was_stored_unsent(

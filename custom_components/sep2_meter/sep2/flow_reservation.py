@@ -6,6 +6,7 @@ power in W. Both are positive for charging.
 
 import logging
 import math
+import re
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,7 +16,9 @@ from functools import partial
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
+from .connection import Page
 from .errors import NotFoundError, ProtocolError, Reason, Sep2Error
+from .signals.responses import Response, Status
 from .utility import (
     Dialect,
     Directory,
@@ -36,7 +39,9 @@ __all__ = ["Flow", "Reservation", "ReservationClient", "ReservationState"]
 _LOGGER = logging.getLogger(__name__)
 
 _REQUESTS, _RESPONSES = "FlowReservationRequestListLink", "FlowReservationResponseListLink"
-_WITHDRAWN = (2, 3, 4)  # EventStatus: cancelled in two ways, or superseded
+_CANCELLED = (2, 3)  # EventStatus
+_WITHDRAWN = (*_CANCELLED, 4)  # or superseded
+_MRID, _BYTE = re.compile("([0-9A-F]{2}){1,16}"), re.compile("[0-9A-Fa-f]{1,2}")
 _REJECTIONS = (
     HTTPStatus.BAD_REQUEST,
     HTTPStatus.METHOD_NOT_ALLOWED,
@@ -90,6 +95,9 @@ class Reservation:
     href: str | None = None
     cancelled: int | None = None
     job: PollJob = field(default_factory=lambda: PollJob("reservation request"), repr=False)
+    responded: set[str] = field(default_factory=set, repr=False)
+    """The keys of the Responses to its answers that the server has had."""
+    unsent: dict[str, Response] = field(default_factory=dict, repr=False)
 
     def document(self, dialect: Dialect) -> bytes:
         """The FlowReservationRequest. Nothing but its status ever changes (10.9.3.1)."""
@@ -118,7 +126,7 @@ class ReservationClient(FunctionSetClient):
     def __init__(self, directory: Directory, stored: Iterable[Mapping[str, Any]] = ()) -> None:
         """`stored` is what an earlier client's `stored` gave."""
         self._all = [_restored(each) for each in stored]
-        self._answers = PollJob("reservations")
+        self._answers, self._responses = PollJob("reservations"), PollJob("reservation responses")
         super().__init__(directory)
 
     @property
@@ -170,6 +178,8 @@ class ReservationClient(FunctionSetClient):
         if self._followed_now():
             for link in found.links(_RESPONSES)[:1]:
                 yield self._answers, partial(self._read_answers, link)
+        if any(each.unsent for each in self._unexpired()):
+            yield self._responses, self._respond
 
     def _unexpired(self) -> list[Reservation]:
         now = self.directory.now()
@@ -222,14 +232,25 @@ class ReservationClient(FunctionSetClient):
 
     async def _is_listed(self, reservation: Reservation, link: Link) -> bool:
         """Look for a request on the server, and note where it is."""
-        for node in await self.connection.get_list(link.href, "FlowReservationRequest"):
+        for node in (await self._get_all(link, "FlowReservationRequest")).items:
             if (node.text("mRID") or "").upper() == reservation.mrid:
                 reservation.href = node.href
                 return True
         return False
 
+    async def _get_all(self, link: Link, item: str) -> Page:
+        try:
+            return await self.connection.get_all(link.href, item)
+        except NotFoundError:
+            # Some servers have no resource for a list that they call empty.
+            if not link.empty:
+                raise
+            return Page(Node(f"{item}List", {}), [], 0)
+
     async def _read_answers(self, link: Link) -> None:
-        page = await self.connection.get_all(link.href, "FlowReservationResponse")
+        if any(each.grants for each in self._followed_now()):
+            link = link._replace(empty=False)  # its count may be older than the grant
+        page = await self._get_all(link, "FlowReservationResponse")
         now, pauses = self.directory.now(), [poll_rate(page.node, link.poll_rate)]
         for each in self._followed_now():
             ours = [
@@ -240,10 +261,28 @@ class ReservationClient(FunctionSetClient):
                 each.state = ReservationState.GRANTED if each.grants else ReservationState.DENIED
             else:
                 pauses.append(max(_FIRST_LOOK, now - each.created))
+            for response in (owed for node in ours for owed in _responses_to(node, now)):
+                if (key := f"{response.subject}.{response.status}") not in each.responded:
+                    each.unsent.setdefault(key, response)
             # 10.2.2.3: look at an event again just before it starts.
             checks = (grant.start - _CHECK_AHEAD - now for grant in each.grants)
             pauses += (left for left in checks if left > _FIRST_LOOK)
         self._answers.done(time.time(), min(pauses))
+
+    async def _respond(self) -> None:
+        """One whose reply is lost is sent again: it has its own time, so a copy changes nothing."""
+        lfdi = self.connection.endpoint.identity.lfdi
+        for each in self._unexpired():
+            for key, response in list(each.unsent.items()):
+                try:
+                    await self.connection.post(response.href, response.body(lfdi, self._dialect))
+                except ProtocolError as err:
+                    if not _is_final(err):
+                        raise
+                    _LOGGER.warning("The server rejected %s: %s", response, err)
+                each.responded.add(key)
+                del each.unsent[key]
+        self._responses.done(time.time(), 0)
 
     @property
     def _dialect(self) -> Dialect:
@@ -255,12 +294,7 @@ def read_grants(responses: Iterable[Node]) -> tuple[Flow, ...]:
 
     A newer one replaces those that it overlaps, and one of no duration denies all before it.
     """
-    standing = [
-        each
-        for each in responses
-        if not (status := each.child("EventStatus"))
-        or bounded(status, "currentStatus", 0, 255) not in _WITHDRAWN
-    ]
+    standing = [each for each in responses if _status(each) not in _WITHDRAWN]
     standing.sort(key=lambda each: bounded(each, "creationTime", 0, LAST_TIME) or 0)
     grants: list[Flow] = []
     for node in standing:
@@ -275,6 +309,25 @@ def read_grants(responses: Iterable[Node]) -> tuple[Flow, ...]:
     return tuple(sorted(grants))
 
 
+def _status(answer: Node) -> int | None:
+    status = answer.child("EventStatus")
+    return bounded(status, "currentStatus", 0, 255) if status else None
+
+
+def _responses_to(answer: Node, now: int) -> list[Response]:
+    """Those that it asks for (8.10.3.1). Whether energy flows in its time is not known here."""
+    href, subject = answer.attr("replyTo"), (answer.text("mRID") or "").upper()
+    wanted = answer.attr("responseRequired") or "0"
+    if not (href and _MRID.fullmatch(subject) and _BYTE.fullmatch(wanted)):
+        return []
+    statuses = [Status.RECEIVED, *([Status.CANCELLED] if _status(answer) in _CANCELLED else [])]
+    return [
+        Response(href, "FlowReservationResponseResponse", subject, each, now, now, modes=[])
+        for each in statuses
+        if each.bit & int(wanted, 16)
+    ]
+
+
 def _is_final(error: Sep2Error) -> bool:
     """Whether the same document would be turned down again."""
     later = error.retry_after or error.reason in (Reason.TOO_FREQUENT, Reason.RESOURCE_LIMIT)
@@ -284,7 +337,8 @@ def _is_final(error: Sep2Error) -> bool:
 def _stored(reservation: Reservation) -> dict[str, Any]:
     plain = {name: getattr(reservation, name) for name in _PLAIN}
     flows = {"wanted": list(reservation.wanted), "grants": list(map(list, reservation.grants))}
-    return plain | flows | {"state": reservation.state.value}
+    progress = {"state": reservation.state.value, "responded": sorted(reservation.responded)}
+    return plain | flows | progress
 
 
 def _restored(data: Mapping[str, Any]) -> Reservation:
@@ -294,5 +348,6 @@ def _restored(data: Mapping[str, Any]) -> Reservation:
         grants=tuple(Flow(*each) for each in data["grants"]),
         # It may have been sent after it was stored.
         state=ReservationState.UNSURE if state in _TO_SEND else state,
+        responded=set(data.get("responded", ())),
         **{name: data[name] for name in _PLAIN},
     )
