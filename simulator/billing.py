@@ -46,6 +46,8 @@ class Agreement:
     periods: list[Period] = field(default_factory=list)
     projection: tuple[int, int] | None = None
     target: tuple[int, int] | None = None
+    prepayment: str | None = None
+    """Where its Prepayment is."""
 
 
 class Billing:
@@ -99,6 +101,7 @@ class Billing:
             "CustomerAgreement",
             fields(mRID=f"A6{number:02X}", description=escape(agreement.description)),
             self._serve(f"{href}/bp", "BillingPeriod", periods),
+            element("PrepaymentLink", href=agreement.prepayment) if agreement.prepayment else None,
             self._readings(f"{href}/pro", "ProjectionReading", agreement, agreement.projection),
             self._readings(f"{href}/tar", "TargetReading", agreement, agreement.target),
             usage_point_link(self.sim, f"{href}/upt", agreement.service),

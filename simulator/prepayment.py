@@ -15,8 +15,8 @@ class Prepayment:
 
     LIST, PATH = "/ppy", f"/ppy/{NUMBER}"
 
-    def __init__(self, sim: Simulator, server: Utility | None = None) -> None:
-        """It is among a utility's assignments, or else public."""
+    def __init__(self, sim: Simulator, server: Utility | None = None, listed: bool = True) -> None:
+        """It is listed among a utility's assignments, or else in public, or not at all."""
         self.sim = sim
         self.credit, self.emergency_credit, self.low_level = 1250, 500, 200
         self.in_energy = False
@@ -28,8 +28,10 @@ class Prepayment:
         if server:
             server.list_sites()
         parent: Parent = "FunctionSetAssignments" if server else "DeviceCapability"
-        sim.add_link("PrepaymentListLink", self.LIST, 1, to=parent)
-        sim.route(self.LIST, self._list)
+        if listed:
+            sim.add_link("PrepaymentListLink", self.LIST, 1, to=parent)
+            sim.route(self.LIST, self._list)
+        sim.route(self.PATH, lambda _: self._item())
         sim.route(f"{self.PATH}/ab", self._balance)
         sim.route(f"{self.PATH}/os", self._operation)
 
@@ -38,7 +40,10 @@ class Prepayment:
         return element(name, unit, fields(monetaryUnit=826, multiplier=-2, value=value))
 
     def _list(self, request: Request) -> str:
-        item = element(
+        return page(request, "PrepaymentList", [self._item()], pollRate=self._rate)
+
+    def _item(self) -> str:
+        return element(
             "Prepayment",
             fields(mRID="9901"),
             element("AccountBalanceLink", href=f"{self.PATH}/ab"),
@@ -50,7 +55,6 @@ class Prepayment:
             usage_point_link(self.sim, f"{self.PATH}/upt", self.service),
             href=self.PATH,
         )
-        return page(request, "PrepaymentList", [item], pollRate=self._rate)
 
     def _balance(self, request: Request) -> str:
         status = (self.credit <= self.low_level) + (self.credit <= 0) + (self.credit < 0)

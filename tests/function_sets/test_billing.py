@@ -101,6 +101,11 @@ async def test_diagnostics_name_no_customer(hass, sim, server):
     assert not [each for each in (NAME, NUMBER) if each in json.dumps(report, default=str)]
 
 
+async def test_a_usage_point_that_is_forbidden_hides_no_bill(hass, sim, server):
+    sim.faults.status(403, path="*/ca/2/upt")
+    assert shown(hass, await add_meter(hass, sim))[0] == "42.1"
+
+
 async def test_a_meter_that_keeps_its_accounts_to_itself_is_still_read(integration, hass, clock):
     async with Simulator(RIVA, Home(2439)) as sim:
         Billing(sim)
@@ -109,7 +114,7 @@ async def test_a_meter_that_keeps_its_accounts_to_itself_is_still_read(integrati
         for _ in range(20):
             assert state(hass, entry, "power").state == "2439"
             await clock.run(5)
-        assert (refusals.hits, repairs(hass)) == (1, {})
+        assert (refusals.hits, repairs(hass)) == (2, {})  # billing and prepayment ask once each
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 
 from custom_components.sep2_meter.diagnostics import async_get_config_entry_diagnostics
 from simulator import NO_METERING
-from simulator.billing import GAS, NUMBER
+from simulator.billing import GAS, NUMBER, Agreement, Billing
 from simulator.prepayment import DISCONNECTED, ON_CREDIT, Prepayment
 from simulator.utility import Utility
 from tests.helpers import add_meter, state
@@ -56,3 +56,13 @@ async def test_credit_in_energy_and_with_no_status(hass, sim, server):
 async def test_no_entities_unless_electricity_is_prepaid(hass, sim, server, other):
     vars(server).update(other)
     assert shown(hass, await add_meter(hass, sim)) == [None] * 3
+
+
+@pytest.mark.parametrize(("service", "credit"), [(0, "12.5"), (GAS, None)])
+async def test_a_prepayment_that_only_an_agreement_links_to(
+    integration, hass, sim, service, credit
+):
+    utility = Utility(sim)
+    Prepayment(sim, utility, listed=False).service = None
+    Billing(sim, utility).add(Agreement("Home", service, prepayment=Prepayment.PATH))
+    assert shown(hass, await add_meter(hass, sim))[0] == credit

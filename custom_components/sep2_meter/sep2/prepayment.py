@@ -36,7 +36,9 @@ __all__ = [
     "SupplyStatus",
 ]
 
-_LINK = "PrepaymentListLink"
+_LINK, _ACCOUNTS = "PrepaymentListLink", "CustomerAccountListLink"
+# Most accounts have no prepayment, and billing reads them too.
+_SEARCH_EVERY = 6 * 3600
 _ON_CREDIT = 3  # PrepayModeType
 _ON_EMERGENCY = {0: False, 1: True}  # CreditTypeType. The others name an order, not what is in use.
 _UNITS_OF_ENERGY = (1, 1000)
@@ -118,18 +120,22 @@ class _Held:
 class PrepaymentClient(FunctionSetClient):
     """Polls each prepayment that is in effect."""
 
-    LINKS = (_LINK,)
+    LINKS = (_LINK, _ACCOUNTS)
 
     def __init__(self, directory: Directory) -> None:
         self.prepayments: list[Prepayment] = []
         """Those that were last listed."""
         self._job, self._rate = PollJob("prepayments"), DEFAULT_POLL_RATE
         self._held: dict[str, _Held] = {}
+        self._was_linked = False
         super().__init__(directory)
 
     def steps(self, found: Discovered) -> Iterator[Step]:
         """Balance and supply have a job each, so that one which fails doesn't hide the other."""
-        yield self._job, partial(self._read_list, lists_of(found, _LINK))
+        if links := lists_of(found, _LINK):
+            yield self._job, partial(self._read_list, links)
+        else:
+            yield self._job, partial(self._read_accounts, lists_of(found, _ACCOUNTS))
         for each in self.prepayments:
             held = self._held[each.key]
             if each.in_effect and (href := each.balance_href):
@@ -159,13 +165,41 @@ class PrepaymentClient(FunctionSetClient):
             for node in page.items:
                 item = read_prepayment(node, await is_electricity(self.connection, node))
                 found[item.key] = item
+        self._take(found, min(rates or [each.poll_rate for each in links]))
+
+    async def _read_accounts(self, links: list[Link]) -> None:
+        """10.7.3.1: an agreement may link to a prepayment that is in no list."""
+        found: dict[str, Prepayment] = {}
+        rates = []
+        for link in (each for each in links if not each.empty):
+            page = await self.connection.get_all(link.href, "CustomerAccount")
+            rates.append(poll_rate(page.node, link.poll_rate))
+            for account in page.items:
+                found |= {each.key: each for each in await self._read_agreements(account)}
+        self._was_linked |= bool(found)
+        rate = min(rates, default=DEFAULT_POLL_RATE)
+        self._take(found, rate if self._was_linked else _SEARCH_EVERY)
+
+    async def _read_agreements(self, account: Node) -> list[Prepayment]:
+        link = account.child("CustomerAgreementListLink")
+        if not (link and link.href) or link.attr("all") == "0":
+            return []
+        found = []
+        for agreement in await self.connection.get_list(link.href, "CustomerAgreement"):
+            if href := agreement.link("PrepaymentLink"):
+                node = await self.connection.get(href, "Prepayment")
+                if (electricity := await is_electricity(self.connection, node)) is None:
+                    electricity = await is_electricity(self.connection, agreement)
+                found.append(read_prepayment(node, electricity))
+        return found
+
+    def _take(self, found: dict[str, Prepayment], rate: int) -> None:
         self._held = {
             key: self._held[key] if each in self.prepayments else _Held()
             for key, each in found.items()
         }
-        self.prepayments = list(found.values())
-        self._rate = min(rates or [each.poll_rate for each in links], default=DEFAULT_POLL_RATE)
-        self._job.done(time.time(), self._rate)
+        self.prepayments, self._rate = list(found.values()), rate
+        self._job.done(time.time(), rate)
 
     async def _read_balance(self, href: str, low_level: Credit | None, held: _Held) -> None:
         held.balance = read_balance(await self.connection.get(href, "AccountBalance"), low_level)
