@@ -39,13 +39,14 @@ async def plug_in(integration, hass, sim, server, caplog):
     """Its own plan is to charge 1 kWh at once, in eight minutes."""
     cars = []
 
-    async def plug_in(*, on=True):
+    async def plug_in(*, on=True, form=None, **car):
         await hass.config.async_set_time_zone("UTC")
         entry = await add_meter(hass, sim, options=OFF | {"flow_reservation": on}, settle=20)
         await add_tariff(hass, entry, periods=[DEAR], net_metering=True)
         garage = Garage(hass, sim, entry)
         cars.append(await garage.car())
-        page = await garage.control(cars[0], "off")
+        vars(cars[0]).update(car)
+        page = await garage.control(cars[0], "off", **form or {})
         await page.set(ready_by="13:00:00", wanted_energy=1, charge_mode="cheap")
         return entry, cars[0], page
 
@@ -99,6 +100,19 @@ async def test_with_no_window_to_use_it_keeps_its_own_plan(clock, server, plug_i
     assert (car.power, reservation(page), len(server.asked)) == (32 * AMP, shown, 1)
 
 
+async def test_a_charger_of_one_current_keeps_to_its_window(clock, server, plug_in):
+    """It asks for the power that it has seen the car take, which is less than it offers."""
+    server.decide = lambda asked: server.grant(asked, start=minute(15))
+    _, car, page = await plug_in(form={"min_current": 32}, car_amps=16)
+    await page.set(charge_mode="now")
+    await clock.run(120)
+    await page.set(charge_mode="cheap")
+    await clock.run_until(minute(6))
+    assert (car.power, reservation(page)) == (0, "granted")
+    await clock.run_until(minute(16))
+    assert car.power > 0
+
+
 async def test_nothing_is_asked_unless_it_is_switched_on(clock, sim, plug_in):
     _, car, page = await plug_in(on=False)
     await clock.run(60)
@@ -122,6 +136,12 @@ async def test_what_is_no_longer_wanted_is_cancelled(hass, clock, server, plug_i
         hass.config_entries.async_remove_subentry(entry, page.subentry_id)
     await clock.run(80)
     assert {each.cancelled for each in server.asked} == {True}
+
+
+@pytest.mark.parametrize("levels", [[7680.4], [7440.4, 7680.4], [8000]])
+def test_neither_rounding_nor_the_voltage_costs_a_window_or_an_ampere(levels):
+    (window,) = usable([Window(0, 600, math.inf, 7680)], Levels(levels), levels[-1])
+    assert window.power == levels[-1]
 
 
 @given(

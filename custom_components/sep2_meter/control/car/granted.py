@@ -9,6 +9,8 @@ from .plan import ChargePlan, PricedTime, make_plan
 
 # Less than this is not worth a request.
 _LEAST_KWH, _LEAST_SECONDS = 0.25, 300
+# Power is asked for in whole watts, and what a car takes moves with the voltage.
+_ROUNDING, _VOLTAGE = 0.5, 1.1
 
 
 def need_of(
@@ -35,8 +37,8 @@ def is_worth_asking(need: Need, now: float) -> bool:
 def usable(windows: Iterable[Window], levels: Levels, power: float) -> Iterator[Window]:
     """Each window at a level that the charger has, for as long as its energy lasts."""
     for each in windows:
-        if levels and each.power >= levels[0]:
-            level = levels.at_most(each.power)
+        if levels and each.power * _VOLTAGE >= min(levels[0], power):
+            level = levels.at_most(each.power + _ROUNDING)
             end = min(each.end, each.start + each.energy * 3.6e6 / min(level, power))
             yield each._replace(end=end, power=level)
 
