@@ -22,17 +22,23 @@ class PartKind(NamedTuple):
     """The link by which a server offers it."""
     writes: bool = False
     """If so, it runs only while the option of its name is on."""
+    or_below: str | None = None
+    """Another link, below which a server may have it instead."""
 
     def is_offered(self, found: Discovered) -> bool:
         """What a server has under its SelfDevice is its own, and only for reading."""
-        return bool(found.links(self.link)) if self.writes else found.offers(self.link)
+        if self.writes:
+            return bool(found.links(self.link))
+        return any(found.offers(each) for each in (self.link, self.or_below) if each)
 
 
 PART_KINDS = {
     "registration": PartKind("RegistrationPart", "EndDeviceListLink"),
     "log_events": PartKind("LogEventsPart", "LogEventListLink"),
     "billing": PartKind("BillingPart", "CustomerAccountListLink"),
-    "prepayment": PartKind("PrepaymentPart", "PrepaymentListLink"),
+    "prepayment": PartKind(
+        "PrepaymentPart", "PrepaymentListLink", or_below="CustomerAccountListLink"
+    ),
     "notifications": PartKind("NotificationsPart", "SubscriptionListLink", writes=True),
     "mirror": PartKind("MirrorPart", "MirrorUsagePointListLink", writes=True),
     "der_information": PartKind("DerInformationPart", "DERListLink", writes=True),

@@ -5,7 +5,7 @@ from decimal import Decimal
 from http import HTTPStatus
 
 from ..connection import Connection
-from ..errors import ProtocolError
+from ..errors import ProtocolError, RefusedError
 from ..xml import Node
 from .discovered import Discovered, Link
 from .values import bounded, required
@@ -57,6 +57,11 @@ async def is_electricity(connection: Connection, node: Node) -> bool | None:
         if not points and (href := node.link("UsagePointLink")):
             points = [await connection.get(href, "UsagePoint")]
         kinds = {each.integer("serviceCategoryKind") for each in points} - {None}
+    except RefusedError as err:
+        # A client may be shown its account and yet not its meter.
+        if not err.status:
+            raise
+        return None
     except ProtocolError as err:
         if (err.status or 0) >= HTTPStatus.INTERNAL_SERVER_ERROR:
             raise
