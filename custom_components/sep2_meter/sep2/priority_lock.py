@@ -7,13 +7,16 @@ from enum import IntEnum
 
 
 class Priority(IntEnum):
-    """How soon a request gets its turn."""
+    """How soon a request gets its turn: in this order. The numbers are public, and stay."""
 
     POWER = 0
-    NEWS = 1
+    NEWS = 3
     """Reading what the server has said is new."""
-    NORMAL = 2
-    BACKGROUND = 3
+    NORMAL = 1
+    BACKGROUND = 2
+
+
+_RANKS = {each: rank for rank, each in enumerate(Priority)}
 
 
 class PriorityLock:
@@ -21,7 +24,7 @@ class PriorityLock:
 
     def __init__(self) -> None:
         self._taken = False
-        self._waiters: list[tuple[Priority, int, asyncio.Future[None]]] = []
+        self._waiters: list[tuple[int, int, asyncio.Future[None]]] = []
         self._arrivals = itertools.count()
 
     async def acquire(self, priority: Priority) -> None:
@@ -30,7 +33,7 @@ class PriorityLock:
             self._taken = True
             return
         waiter = asyncio.get_running_loop().create_future()
-        heapq.heappush(self._waiters, (priority, next(self._arrivals), waiter))
+        heapq.heappush(self._waiters, (_RANKS[priority], next(self._arrivals), waiter))
         try:
             await waiter
         except asyncio.CancelledError:
