@@ -85,9 +85,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: MeterConfigEntry) -> boo
         hass, entry, supervisor, readings.totals, readings.registers, costs
     )
     controllers = ControllerHost(hass, entry, readings.live, prices, signals)
-    function_sets = FunctionSetHost(
-        Surroundings(hass, entry, supervisor, readings, signals, prices, bills, controllers, {})
-    )
+    function_sets = FunctionSetHost(Surroundings(hass, entry, supervisor, signals, controllers, {}))
 
     async def on_stop(_: Event) -> None:
         await function_sets.async_stop()

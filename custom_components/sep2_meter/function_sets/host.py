@@ -44,7 +44,7 @@ class FunctionSetHost:
         self._directory: Directory | None = None
         self._survey: Survey | None = None
         self._options = home.entry.options
-        self._tried: set[str] = set()
+        self._failed: set[str] = set()
         """One that fails to start is left alone until the options change."""
         self._repair_checks: dict[str, CALLBACK_TYPE] = {}
         self._task: asyncio.Task[None] | None = None
@@ -92,7 +92,7 @@ class FunctionSetHost:
     @callback
     def _entry_changed(self) -> None:
         if (options := self._home.entry.options) != self._options:
-            self._options, self._tried = options, set(self.parts)
+            self._options, self._failed = options, set()
             for name, part in self.parts.items():
                 if is_allowed(name, options):
                     part.async_options_changed()
@@ -122,10 +122,8 @@ class FunctionSetHost:
             for name in [each for each in self.parts if not is_allowed(each, entry.options)]:
                 await self._async_stop(name, switched_off=True)
             for name in self.offered:
-                # Options that change while one is being loaded take it out of `_tried`.
-                is_new = name not in self._tried and name not in self.parts
+                is_new = name not in self.parts and name not in self._failed
                 if is_new and is_allowed(name, entry.options):
-                    self._tried.add(name)
                     await self._async_start(name, directory)
 
     async def _async_start(self, name: str, directory: Directory) -> None:
@@ -141,10 +139,9 @@ class FunctionSetHost:
             LOGGER.exception("Unexpected error while starting %s", name)
             if name in self.parts:
                 await self._async_stop(name)
-            self._tried.add(name)
+            self._failed.add(name)
 
     async def _async_stop(self, name: str, *, switched_off: bool = False) -> None:
-        self._tried.discard(name)
         try:
             await self.parts.pop(name).async_stop(_LEAVING_SECONDS, switched_off=switched_off)
         except (Sep2Error, TimeoutError) as err:

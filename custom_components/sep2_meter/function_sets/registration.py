@@ -11,8 +11,7 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.selector import selector
 
 from ..const import LOGGER
-from ..issues.monitor import ERROR, Found
-from ..issues.signals import FIXABLE
+from ..issues.monitor import ERROR, FIXABLE_WARNING, Found
 from ..sep2 import LinkError, RefusedError, Sep2Error
 from ..sep2.registration import RegistrationClient, RegistrationError, parse_pin
 from .part import FunctionSetPart
@@ -31,7 +30,7 @@ class Outcome(NamedTuple):
 class RegistrationPart(FunctionSetPart):
     """It writes only from a repair's dialog, and reads only while the options have a PIN."""
 
-    ISSUES = {"wrong_pin": ERROR, _UNFINISHED: FIXABLE}  # noqa: RUF012
+    ISSUES = {"wrong_pin": ERROR, _UNFINISHED: FIXABLE_WARNING}  # noqa: RUF012
 
     _client: RegistrationClient
     _one_at_a_time: asyncio.Lock

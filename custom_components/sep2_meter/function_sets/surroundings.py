@@ -8,11 +8,8 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from ..connection.supervisor import Supervisor
-from ..readings import Readings
 from ..signals.coordinator import SignalCoordinator
 from ..subentry_host import ControllerHost
-from ..tariff.billing import BillCoordinator
-from ..tariff.coordinator import PriceCoordinator
 
 
 class Surroundings(NamedTuple):
@@ -21,10 +18,7 @@ class Surroundings(NamedTuple):
     hass: HomeAssistant
     entry: ConfigEntry
     supervisor: Supervisor
-    readings: Readings
     signals: SignalCoordinator
-    prices: PriceCoordinator
-    bills: BillCoordinator
     controllers: ControllerHost
     adders: dict[Platform, AddConfigEntryEntitiesCallback]
     """Each platform's way of adding entities, once it is set up."""

@@ -10,7 +10,15 @@ from .. import sep2
 from ..connection.endpoint import DuplicateError, EntryEndpoint, NotLocatedError
 from ..connection.supervisor import Supervisor
 from ..text import async_texts, plain, quoted
-from .monitor import ERROR, WARNING, Found, async_is_shown, async_monitor
+from .monitor import (
+    ERROR,
+    FIXABLE_ERROR,
+    FIXABLE_WARNING,
+    WARNING,
+    Found,
+    async_is_shown,
+    async_monitor,
+)
 
 _EXPIRY_NOTICE = timedelta(days=90)
 _LASTING_SECONDS = 10 * 60
@@ -22,12 +30,12 @@ _KINDS = {
     "waiting_refused": WARNING,
     "refused": ERROR,
     "outage": ERROR,
-    "other_device": ERROR._replace(fixable=True),
+    "other_device": FIXABLE_ERROR,
     "untrusted": ERROR,
     "bad_replies": ERROR,
     "duplicate": ERROR,
-    "certificate_expiring": WARNING._replace(fixable=True),
-    "certificate_expired": ERROR._replace(fixable=True),
+    "certificate_expiring": FIXABLE_WARNING,
+    "certificate_expired": FIXABLE_ERROR,
     "renewal_waiting": WARNING,
     "renewal_needed": ERROR,
 }

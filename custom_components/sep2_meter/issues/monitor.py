@@ -27,6 +27,7 @@ class IssueKind(NamedTuple):
 
 
 WARNING, ERROR = IssueKind(ir.IssueSeverity.WARNING), IssueKind(ir.IssueSeverity.ERROR)
+FIXABLE_WARNING, FIXABLE_ERROR = WARNING._replace(fixable=True), ERROR._replace(fixable=True)
 
 
 @callback

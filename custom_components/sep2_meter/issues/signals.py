@@ -5,10 +5,9 @@ from homeassistant.core import HomeAssistant, callback
 
 from ..connection.entry_data import EntryData
 from ..signals.coordinator import SignalCoordinator
-from .monitor import WARNING, Found, IssueKind, async_monitor
+from .monitor import FIXABLE_WARNING, WARNING, Found, async_monitor
 
-FIXABLE = IssueKind(WARNING.severity, fixable=True)
-_KINDS = {"no_site": FIXABLE, "aggregator": WARNING}
+_KINDS = {"no_site": FIXABLE_WARNING, "aggregator": WARNING}
 
 
 @callback

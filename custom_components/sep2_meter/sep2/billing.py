@@ -17,13 +17,14 @@ from .utility.supplies import (
     INT32,
     LAST_TIME,
     amount,
+    get_items,
     is_electricity,
     key_of,
     lists_of,
     power_of_ten,
     span,
 )
-from .utility.values import DEFAULT_POLL_RATE, bounded, poll_rate, required
+from .utility.values import DEFAULT_POLL_RATE, bounded, required
 from .xml import Node
 
 __all__ = [
@@ -164,12 +165,9 @@ class BillingClient(FunctionSetClient):
 
     async def _read_accounts(self, links: list[Link]) -> None:
         agreements: dict[str, Agreement] = {}
-        rates = []
-        for link in (each for each in links if not each.empty):
-            page = await self.connection.get_all(link.href, "CustomerAccount")
-            rates.append(poll_rate(page.node, link.poll_rate))
-            for node in page.items:
-                agreements |= {each.key: each for each in await self._read_agreements(node)}
+        accounts, rates = await get_items(self.connection, links, "CustomerAccount")
+        for node in accounts:
+            agreements |= {each.key: each for each in await self._read_agreements(node)}
         self._periods = {
             each.key: self._periods[each.key] if each in self.agreements else _Periods()
             for each in agreements.values()

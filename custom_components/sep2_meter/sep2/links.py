@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
+from urllib.parse import urljoin, urlsplit
 
 from yarl import URL
 
@@ -66,6 +67,14 @@ def unpaged(href: str) -> str:
     """The list that a page belongs to."""
     path, kept = _without_paging(href)
     return f"{path}?{'&'.join(kept)}" if kept else path
+
+
+def path_of(href: str) -> str | None:
+    """What names a resource, with or without its host and a query. None if it is malformed."""
+    try:
+        return urlsplit(urljoin("/", href)).path
+    except ValueError:
+        return None
 
 
 def _without_paging(href: str) -> tuple[str, list[str]]:

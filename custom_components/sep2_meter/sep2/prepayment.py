@@ -17,13 +17,14 @@ from .utility.supplies import (
     INT32,
     LAST_TIME,
     amount,
+    get_items,
     is_electricity,
     key_of,
     lists_of,
     multiplied,
     power_of_ten,
 )
-from .utility.values import DEFAULT_POLL_RATE, bounded, poll_rate, required
+from .utility.values import DEFAULT_POLL_RATE, bounded, required
 from .xml import Node
 
 __all__ = [
@@ -158,24 +159,18 @@ class PrepaymentClient(FunctionSetClient):
 
     async def _read_list(self, links: list[Link]) -> None:
         found: dict[str, Prepayment] = {}
-        rates = []
-        for link in (each for each in links if not each.empty):
-            page = await self.connection.get_all(link.href, "Prepayment")
-            rates.append(poll_rate(page.node, link.poll_rate))
-            for node in page.items:
-                item = read_prepayment(node, await is_electricity(self.connection, node))
-                found[item.key] = item
+        nodes, rates = await get_items(self.connection, links, "Prepayment")
+        for node in nodes:
+            item = read_prepayment(node, await is_electricity(self.connection, node))
+            found[item.key] = item
         self._take(found, min(rates or [each.poll_rate for each in links]))
 
     async def _read_accounts(self, links: list[Link]) -> None:
         """10.7.3.1: an agreement may link to a prepayment that is in no list."""
         found: dict[str, Prepayment] = {}
-        rates = []
-        for link in (each for each in links if not each.empty):
-            page = await self.connection.get_all(link.href, "CustomerAccount")
-            rates.append(poll_rate(page.node, link.poll_rate))
-            for account in page.items:
-                found |= {each.key: each for each in await self._read_agreements(account)}
+        accounts, rates = await get_items(self.connection, links, "CustomerAccount")
+        for account in accounts:
+            found |= {each.key: each for each in await self._read_agreements(account)}
         self._was_linked |= bool(found)
         rate = min(rates, default=DEFAULT_POLL_RATE)
         self._take(found, rate if self._was_linked else _SEARCH_EVERY)

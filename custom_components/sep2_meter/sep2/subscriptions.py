@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import urlsplit
 
 from .address import HTTPS_PORT
 from .backoff import Backoff
 from .errors import ProtocolError, Sep2Error
+from .links import path_of
 from .utility import Dialect, Resource
 from .utility.values import bounded, required
 from .xml import Node, parse
@@ -19,14 +20,6 @@ _AFTER_LOSS = Backoff((5, 60, 900, _HOUR))
 # A server may have room for only one (8.9.3.4 l), so what switches devices goes first.
 _URGENT = ("DERControlList", "DefaultDERControl", "EndDeviceControlList", "DERProgramList")
 _MOVED, _DELETED = 2, 4
-
-
-def path_of(href: str) -> str | None:
-    """What names a resource, with or without its host and a query. None if it is malformed."""
-    try:
-        return urlsplit(urljoin("/", href)).path
-    except ValueError:
-        return None
 
 
 def choose(resources: Iterable[Resource]) -> dict[str, str]:

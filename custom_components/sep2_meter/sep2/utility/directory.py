@@ -4,9 +4,9 @@ import asyncio
 import math
 import time
 from collections.abc import Callable, Iterable
-from urllib.parse import urljoin, urlsplit
 
 from ..errors import ChangedError
+from ..links import path_of
 from ..meter import Meter
 from ..survey import Survey
 from .discovered import Discovered, discover
@@ -62,12 +62,12 @@ class Directory:
 
     def read_now(self, href: str) -> bool:
         """Have whichever client reads a resource do so at once. False if none does."""
-        path = self._path(href)
+        path = path_of(href)
         found = [
             (job, each.href)
             for job in self._jobs()
             for each in job.read
-            if path and self._path(each.href) == path
+            if path and path_of(each.href) == path
         ]
         for job, resource in found:
             job.news.add(resource)
@@ -119,14 +119,6 @@ class Directory:
 
     def _jobs(self) -> list[PollJob]:
         return [self.job, *(job for jobs in self._attached for job in jobs())]
-
-    @staticmethod
-    def _path(href: str) -> str | None:
-        """A server may name one resource with or without its own host, and with a query."""
-        try:
-            return urlsplit(urljoin("/", href)).path
-        except ValueError:
-            return None
 
     def _tell(self) -> None:
         for listener in list(self._listeners):

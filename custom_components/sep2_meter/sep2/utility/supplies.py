@@ -8,7 +8,7 @@ from ..connection import Connection
 from ..errors import ProtocolError, RefusedError
 from ..xml import Node
 from .discovered import Discovered, Link
-from .values import bounded, required
+from .values import bounded, poll_rate, required
 
 LAST_TIME = 2**34
 INT32, INT48 = 2**31, 2**47
@@ -18,6 +18,18 @@ _ELECTRICITY = 0  # ServiceKind
 def lists_of(found: Discovered, name: str) -> list[Link]:
     """The lists that apply to us, or else the server's own."""
     return found.links(name) or [each for each in (found.servers(name),) if each]
+
+
+async def get_items(
+    connection: Connection, links: list[Link], item: str
+) -> tuple[list[Node], list[int]]:
+    """The items of the lists that aren't called empty, and each such list's poll rate."""
+    items, rates = [], []
+    for link in (each for each in links if not each.empty):
+        page = await connection.get_all(link.href, item)
+        items += page.items
+        rates.append(poll_rate(page.node, link.poll_rate))
+    return items, rates
 
 
 def key_of(node: Node) -> str:
